@@ -1,0 +1,1 @@
+"""Regressions as arrays, and what certificates and searches share. No tables, no names."""

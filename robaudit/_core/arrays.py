@@ -1,0 +1,30 @@
+"""Array types, and sums within groups."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def group_sums(group: Indices, values: Floats, groups: int) -> Floats:
+    """Sum the rows of `values`, (n,) or (n, p), within each of the codes 0 … groups − 1."""
+    if values.ndim == 1:
+        return np.asarray(np.bincount(group, values, groups), dtype=np.float64)
+    sums = np.empty((groups, values.shape[1]))
+    for column in range(values.shape[1]):
+        sums[:, column] = np.bincount(group, values[:, column], groups)
+    return sums
+
+
+def largest(values: Floats, count: int) -> Indices:
+    """Positions of the `count` largest values, largest first, ties in order of position."""
+    count = min(count, len(values))
+    if count <= 0:
+        return np.empty(0, dtype=np.intp)
+    cutoff = np.partition(values, -count)[-count]
+    chosen = np.flatnonzero(values >= cutoff)
+    return chosen[np.argsort(-values[chosen], kind="stable")[:count]]

@@ -1,0 +1,44 @@
+"""Using several cores without letting their number change a result.
+
+BLAS splits sums differently for each thread count, so an audit pins it to one thread. Work is
+cut into pieces that do not depend on the thread count, and the pieces run side by side.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Outcome = TypeVar("Outcome")
+
+_MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    """ROBAUDIT_THREADS, else OMP_NUM_THREADS, else the usable cores up to eight."""
+    for name in ("ROBAUDIT_THREADS", "OMP_NUM_THREADS"):
+        setting = os.environ.get(name, "")
+        if setting.isdecimal() and int(setting) > 0:
+            return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def map_threads(work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> list[Outcome]:
+    """`work` on each piece, in order. It pays when `work` spends its time inside numpy."""
+    pieces = list(pieces)
+    threads = min(thread_count(), len(pieces))
+    if threads <= 1:
+        return [work(piece) for piece in pieces]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, pieces))
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """A context in which BLAS uses one thread."""
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limits

@@ -1,0 +1,15 @@
+"""Fixtures shared by all tests."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The directory of the studies' data files, which the repository does not hold."""
+    setting = os.environ.get("ROBAUDIT_DATA")
+    if not setting or not (Path(setting) / "martinez.csv").exists():
+        pytest.skip("set ROBAUDIT_DATA to a directory that holds the studies' data (make data)")
+    return Path(setting).resolve()
