@@ -1,0 +1,74 @@
+# Every target sets up what it needs in $(VENV). Only Python 3.11 or later is assumed.
+
+PYTHON ?= python3
+VENV ?= .venv
+DATA_DIR ?= data
+SIMULATED_DIR ?= data/simulated
+RESULTS_DIR ?= results
+JOBS ?= 1
+PYTEST_ARGS ?=
+
+BIN := $(VENV)/bin
+BASE := $(VENV)/.installed-base
+DEV := $(VENV)/.installed-dev
+BATCH = "$(BIN)/robaudit" batch --jobs $(JOBS)
+outputs = --json "$(RESULTS_DIR)/$(1).json" --table "$(RESULTS_DIR)/$(1).md"
+
+# Tests and benchmarks look for the studies' files here, and skip what needs them otherwise.
+export ROBAUDIT_DATA ?= $(DATA_DIR)
+
+.PHONY: help demo test lint data simulated reproduce bench exhaustive
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
+
+demo: $(BASE) ## Audit a small simulated Stata panel
+	"$(BIN)/robaudit" run datasets/demo.dta \
+		"growth ~ grant + rainfall + log(population) | district + year" \
+		--coef grant --cluster district --id district --id year
+
+test: $(DEV) ## Run the tests
+	"$(BIN)/pytest" $(PYTEST_ARGS)
+
+lint: $(DEV) ## Check style, formatting and types
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+data: $(DEV) ## Download the studies' public files into DATA_DIR
+	"$(BIN)/python" -m datasets.download "$(DATA_DIR)"
+
+simulated: $(SIMULATED_DIR)/gaussian_simulated.csv $(SIMULATED_DIR)/oregon_simulated.csv ## Generate the simulated configs' data
+
+reproduce: $(DEV) simulated ## Reproduce the paper's tables from the files in DATA_DIR
+	@test -f "$(DATA_DIR)/martinez.csv" -a -f "$(DATA_DIR)/angelucci_table1.dta" || $(MAKE) data
+	@mkdir -p "$(RESULTS_DIR)"
+	$(BATCH) configs/nightlights.yaml configs/cash_transfer.yaml --data-dir "$(DATA_DIR)" $(call outputs,paper)
+	$(BATCH) configs/synthetic.yaml --data-dir "$(SIMULATED_DIR)" $(call outputs,synthetic)
+ifneq ($(shell test -f "$(DATA_DIR)/ohie.csv" && echo found),)
+	$(BATCH) configs/ohie.yaml --data-dir "$(DATA_DIR)" $(call outputs,ohie)
+else
+	@echo "No ohie.csv in $(DATA_DIR), so the paper's Oregon rows are NOT reproduced (see datasets/README.md)."
+	@echo "What follows is a SIMULATED stand-in of the same shape."
+	$(BATCH) configs/ohie_simulated.yaml --data-dir "$(SIMULATED_DIR)" $(call outputs,ohie_simulated)
+endif
+
+bench: $(DEV) ## Measure speed, memory and tightness
+	"$(BIN)/python" -m benchmarks
+
+exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
+	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/certify -s
+
+$(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)
+	"$(BIN)/python" -m datasets.simulate $* "$@"
+
+$(BIN)/pip:
+	$(PYTHON) -m venv "$(VENV)"
+
+$(BASE): pyproject.toml | $(BIN)/pip
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable .
+	@touch "$@"
+
+$(DEV): pyproject.toml | $(BIN)/pip
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch "$(BASE)" "$@"
