@@ -1,0 +1,136 @@
+"""What an audit found, as plain frozen values that JSON can hold whole.
+
+A field added in a later release needs a default, so that older files still open.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from robaudit._audit.codec import decode, encode
+from robaudit._audit.gate import Gate
+from robaudit._audit.options import Options
+from robaudit._errors import InputError
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data. `path` and `sha256` are None for a DataFrame or arrays."""
+
+    path: str | None
+    sha256: str | None
+    rows_read: int
+    rows_used: int
+
+
+@dataclass(frozen=True)
+class Concentration:
+    """How a removal set spreads over the levels of one factor.
+
+    levels: the labels of the (at most ten) levels that lose most rows, in that order.
+    removed, sizes: how many rows each of them loses, and how many it had.
+    touched, total: how many levels lose a row, and how many there are.
+    """
+
+    factor: str
+    levels: tuple[str, ...]
+    removed: tuple[int, ...]
+    sizes: tuple[int, ...]
+    touched: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Witness:
+    """The smallest removal set found, confirmed by a fresh refit.
+
+    rows: 1-based positions among the data's rows before any filter, most influential first.
+    estimate, std_error: without those rows. `estimate` is None if it is no longer identified.
+    path: the estimate after each removal in turn.
+    ids: the rows' values in each identifying column, as text.
+    """
+
+    rows: tuple[int, ...]
+    estimate: float | None
+    std_error: float | None = None
+    path: tuple[float | None, ...] = ()
+    ids: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    concentration: tuple[Concentration, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Bounds on the rows needed to change the sign of an IV's reduced form or first stage.
+
+    capped: the proof stopped at `lower` because more was not needed, not because it failed.
+    """
+
+    estimate: float
+    std_error: float | None
+    lower: int
+    upper: int | None
+    capped: bool
+    certificates: Mapping[str, int]
+    searches: Mapping[str, int | None]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that limits the certificate, and what to do about it."""
+
+    kind: str
+    message: str
+    remedy: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Bounds on the fewest rows whose removal reaches the target. See docs/python-api.md."""
+
+    version: str
+    data: Sample
+    formula: str
+    coef: str
+    estimate: float
+    std_error: float | None
+    vcov: str
+    absorbed: str | None
+    target: str
+    threshold: float | None
+    significant: bool | None = None
+    lower: int
+    upper: int | None
+    exact: bool
+    certificates: Mapping[str, int]
+    searches: Mapping[str, int | None]
+    reduced_form: Stage | None = None
+    first_stage: Stage | None = None
+    gate: Gate | None = None
+    stopped: Literal["max-k", "time-limit", "interrupt"] | None = None
+    notes: tuple[str, ...] = ()
+    explanation: tuple[Finding, ...] = ()
+    options: Options
+    witness: Witness | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON values."""
+        return {"schema": SCHEMA, **encode(self)}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The result that `to_dict` described, in this release or an earlier one."""
+        check_schema(content)
+        return decode(cls, content)
+
+
+def check_schema(content: object) -> None:
+    """Refuse anything but a JSON object in a format that this release reads."""
+    if not isinstance(content, Mapping) or type(content.get("schema")) is not int:
+        raise InputError("It has no 'schema' number, so it was not written by robaudit.")
+    if content["schema"] != SCHEMA:
+        raise InputError(
+            f"It has schema {content['schema']}, and this release reads schema {SCHEMA}. "
+            "Upgrade robaudit."
+        )
