@@ -1,0 +1,98 @@
+"""The removal set made readable: sentences, a CSV, and the code that drops it."""
+
+import csv
+import io
+import textwrap
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+
+from robaudit._audit.phrases import count, listing
+from robaudit._audit.result import Concentration, Result, Witness
+from robaudit._report.escape import csv_cell
+from robaudit._report.wording import number
+
+_LINE = 78
+_LEVELS_NAMED = 5
+_STATA_DROP = "drop if inlist(_n,{})"
+
+
+def describe_removal(result: Result, witness: Witness) -> list[str]:
+    """Sentences on the estimate before and after, and on where the rows come from."""
+    size = len(witness.rows)
+    these = "this row" if size == 1 else f"these {size:,} rows"
+    if witness.estimate is None:
+        change = "the coefficient is no longer identified"
+    else:
+        before = _estimate(result.estimate, result.std_error)
+        after = _estimate(witness.estimate, witness.std_error)
+        change = f"the estimate goes from {before} to {after}"
+    return [f"Without {these} {change}.", *(_spread(part, size) for part in witness.concentration)]
+
+
+def _estimate(value: float, std_error: float | None) -> str:
+    if not std_error:
+        return number(value)
+    return f"{number(value)} (SE {number(std_error, 4)}, t = {value / std_error:.4g})"
+
+
+def _spread(part: Concentration, size: int) -> str:
+    """Names the levels that hold half of the set, or all of them if they are few."""
+    if size == 1:
+        return f"It has {part.factor} = {part.levels[0]}."
+    levels = f"of the {part.total:,} levels of {part.factor}"
+    if part.removed[0] == 1:
+        return f"They come from {part.touched:,} {levels}, one from each."
+    totals = list(accumulate(part.removed[:_LEVELS_NAMED]))
+    named = len(totals)
+    if part.touched > named:
+        named = min(named, 1 + sum(2 * total < size for total in totals))
+    details = [
+        f"{level} ({removed:,} of its {had:,})"
+        for level, removed, had in zip(part.levels[:named], part.removed, part.sizes, strict=False)
+    ]
+    if totals[named - 1] == size:
+        return f"All {size:,} rows come from {named} {levels}: {listing(details)}."
+    return (
+        f"{totals[named - 1]:,} of {size:,} rows come from {named} {levels}: {listing(details)}. "
+        f"The rest come from {count(part.touched - named, 'other level')}."
+    )
+
+
+def stata_code(rows: Sequence[int]) -> str:
+    """Stata commands that drop the rows.
+
+    One expression holds only a few hundred numbers, so a long list takes several commands. They
+    go from the last row to the first, which keeps each from renumbering the rows of the next.
+    """
+    lists = _wrapped(sorted(rows, reverse=True), _LINE - len(_STATA_DROP.format("")))
+    return "".join(_STATA_DROP.format(numbers) + "\n" for numbers in lists)
+
+
+def r_code(rows: Sequence[int]) -> str:
+    """One R statement that drops the rows from `df`, in lines short enough for R's console."""
+    numbers = ",\n  ".join(_wrapped(sorted(rows), _LINE - len("df <- df[-c(), ]")))
+    return f"df <- df[-c({numbers}), ]\n"
+
+
+def _wrapped(rows: Sequence[int], width: int) -> list[str]:
+    return [line.replace(" ", ",") for line in textwrap.wrap(" ".join(map(str, rows)), width)]
+
+
+def rows_file(witness: Witness | None, path: Path) -> str:
+    """What `--rows` writes: Stata code for .do, R code for .R, and otherwise a CSV."""
+    code = {".do": stata_code, ".r": r_code}.get(path.suffix.lower())
+    if code is not None:
+        return code(witness.rows) if witness else ""
+    ids = witness.ids if witness else {}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["row", *(csv_cell(_own_name(name)) for name in ids), "estimate_after"])
+    if witness is not None:
+        for row, after, *cells in zip(witness.rows, witness.path, *ids.values(), strict=True):
+            writer.writerow([row, *map(csv_cell, cells), after])
+    return text.getvalue()
+
+
+def _own_name(name: str) -> str:
+    return f"id_{name}" if name in ("row", "estimate_after") else name
