@@ -1,0 +1,108 @@
+"""A fitted regression in the coordinates that the searches work in."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices
+from robaudit._core.fit import Fit
+from robaudit._core.projection import RANK_TOLERANCE, Projection
+from robaudit._core.regression import Regression
+
+# Below this share of its size on all rows, an updated sum of squares is mostly rounding.
+VANISHED = 1e-11
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Some rows of the regression of q variables on buckets and on d further columns.
+
+    basis, bucket, unit, buckets: as in `Projection`; orthonormal over all rows, not only these.
+    variables: (q, n) residuals of that regression on all rows.
+    cross: (q, q) their cross-product over all rows.
+    """
+
+    basis: Floats
+    bucket: Indices
+    unit: Floats
+    buckets: int
+    variables: Floats
+    cross: Floats
+
+    @classmethod
+    def of(cls, projection: Projection, residuals: Floats) -> Self:
+        """Every row, given (n, q) residuals on the projection."""
+        variables = np.ascontiguousarray(residuals.T)
+        span = (projection.basis, projection.bucket, projection.unit, projection.buckets)
+        return cls(*span, variables, variables @ variables.T)
+
+    def take(self, rows: Indices | slice) -> Self:
+        """The given rows, under the same bucket codes."""
+        return replace(
+            self,
+            basis=self.basis[rows],
+            bucket=self.bucket[rows],
+            unit=self.unit[rows],
+            variables=np.ascontiguousarray(self.variables[:, rows]),
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that a search may remove; all others stay in the regression.
+
+    The variables are the outcome, the regressor and the other endogenous columns. The first layer
+    regresses them on the controls. IV has a second, which adds the instruments. The estimate
+    solves the normal equations of the first layer's cross-product less the second's.
+    """
+
+    layers: tuple[Layer, ...]
+
+    @classmethod
+    def of(cls, regression: Regression, fitted: Fit) -> Self:
+        end = 2 + regression.endogenous.shape[1]
+        projection, variables = fitted.projection, fitted.partialled[:, :end]
+        layers = [Layer.of(projection, variables)]
+        if regression.is_iv:
+            lengths = np.where(fitted.lengths > 0, fitted.lengths, np.inf)
+            scaled = fitted.partialled[:, end:] / lengths[end:]
+            left, singular, _ = np.linalg.svd(scaled, full_matrices=False)
+            span = left[:, singular > RANK_TOLERANCE]
+            wider = replace(projection, basis=np.column_stack([projection.basis, span]))
+            layers.append(Layer.of(wider, variables - span @ (span.T @ variables)))
+        return cls(tuple(layers))
+
+    @property
+    def rows(self) -> int:
+        return len(self.layers[0].unit)
+
+    @property
+    def width(self) -> int:
+        """Columns in all layers' bases."""
+        return sum(layer.basis.shape[1] for layer in self.layers)
+
+    def take(self, rows: Indices) -> Self:
+        """Only the given rows, numbered from 0 in that order."""
+        levels, bucket = np.unique(self.layers[0].bucket[rows], return_inverse=True)
+        taken = (layer.take(rows) for layer in self.layers)
+        return type(self)(tuple(replace(t, bucket=bucket, buckets=len(levels)) for t in taken))
+
+    def eliminate(self, system: Floats) -> Floats:
+        """Clear the other endogenous columns out of normal equations, by row operations.
+
+        `system` is (q, q − 1 or more, …): cross-products of every variable with every regressor.
+        The estimate is entry (0, 0) of the result over entry (1, 0).
+        """
+        for other in range(len(system) - 1, 1, -1):
+            pivot = system[other, other - 1]
+            pivot = np.where(pivot > VANISHED * self.layers[0].cross[other, other], pivot, np.inf)
+            system = system[:other] - system[:other, other - 1, None] / pivot * system[other]
+        return system
+
+    def estimates(self, system: Floats) -> Floats:
+        """The estimate of each set of normal equations; NaN where the regressor has vanished."""
+        numerator, denominator = self.eliminate(system)[:, 0]
+        present = denominator > VANISHED * self.layers[0].cross[1, 1]
+        estimates: Floats = numerator / np.where(present, denominator, np.nan)
+        return estimates

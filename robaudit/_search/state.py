@@ -1,0 +1,90 @@
+"""A regression from which rows are removed and put back."""
+
+from typing import Self
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices
+from robaudit._search.effort import Effort
+from robaudit._search.residuals import Moments, Residuals
+from robaudit._search.sample import Sample
+
+NO_ROWS: Indices = np.empty(0, dtype=np.intp)
+
+# A row whose leverage is this close to 1 is fitted exactly, and its removal changes nothing.
+_SATURATED = 1e-9
+# How far rank-one updates may magnify rounding, in all, before the fit is rebuilt from its sums.
+_MOST_WEAR = 1e4
+
+
+class State:
+    """The fit without some rows of a sample. To toggle a row is to remove it or put it back.
+
+    sign: (n,) +1 for a kept row, −1 for a removed one.
+    size: number of removed rows.
+    layers: the residuals of each of the sample's layers.
+    """
+
+    def __init__(self, sample: Sample, removed: Indices, effort: Effort) -> None:
+        self.sample = sample
+        self.effort = effort
+        self.sign = np.ones(sample.rows)
+        self.sign[removed] = -1.0
+        self.size = len(removed)
+        self._rebuild()
+
+    @property
+    def removed(self) -> Indices:
+        return np.flatnonzero(self.sign < 0)
+
+    def at(self, removed: Indices) -> Self:
+        """The state of the same sample without other rows."""
+        return type(self)(self.sample, removed, self.effort)
+
+    def toggle(self, row: int) -> None:
+        sign = float(self.sign[row])
+        self.sign[row] = -sign
+        self.size += int(sign)
+        for layer in self.layers:
+            pivot = max(1 - sign * layer.leverage[row], _SATURATED)
+            self._wear += max(pivot, 1 / pivot)
+        if self._wear > _MOST_WEAR:
+            self._rebuild()
+            return
+        for layer in self.layers:
+            layer.update(row, sign)
+        passes = 8 * len(self.layers) + self.sample.width / 2
+        self.effort.charge(25 * len(self.layers), self.sample.rows * passes)
+
+    def factors(self, layer: Residuals) -> Floats:
+        """(n,) a toggle takes this multiple of the row's residuals squared from `layer.cross`."""
+        pivot = 1 - self.sign * layer.leverage
+        pivot[pivot < _SATURATED] = np.inf
+        factors: Floats = self.sign / pivot
+        return factors
+
+    def system(self) -> Floats:
+        """(q, q − 1) the normal equations, as `Sample.eliminate` takes them."""
+        cross = self.layers[0].cross
+        return (cross - self.layers[1].cross if len(self.layers) > 1 else cross)[:, 1:]
+
+    def toggled_systems(self) -> Floats:
+        """(q, q − 1, n) the normal equations after toggling each row by itself."""
+        systems = self.system()[:, :, None]
+        for layer, combine in zip(self.layers, (np.subtract, np.add), strict=False):
+            change = layer.values[:, None] * (self.factors(layer) * layer.values[1:])
+            systems = combine(systems, change, out=change)
+        self.effort.charge(20 * len(self.layers), 6 * len(self.layers) * systems.size)
+        return systems
+
+    def _rebuild(self) -> None:
+        removed = self.removed
+        self.layers = [
+            Residuals(layer, Moments.full(layer).without(layer.take(removed)), removed)
+            for layer in self.sample.layers
+        ]
+        self._wear = 0.0
+        width, count = self.sample.width, len(self.layers)
+        per_row = 15 * count + 4 * width + width**2 / 15
+        rows = self.sample.rows + 3 * len(removed)
+        self.effort.charge(100 * count + 3 * width, rows * per_row + 150 * width**2 + width**3)
