@@ -1,0 +1,128 @@
+"""Deciding whether cells of text are numbers, and which."""
+
+import re
+import string
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from robaudit._core.arrays import Indices
+from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text
+from robaudit._data.wording import quoted
+
+# The decimal mark; empty where nothing shows which it is.
+Mark: TypeAlias = Literal[".", ",", ""]
+
+# What Stata, R, pandas, databases and spreadsheets write for a missing number.
+MISSING_WORDS = frozenset(
+    {"", ".", "..", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
+    | {f".{letter}" for letter in string.ascii_lowercase}
+)
+_TRUTH = {"false": 0.0, "true": 1.0}
+_CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?|[+-]?[iI]nf(?:inity)?"
+    )
+    for mark, group in [(".", ","), (",", ".")]
+}
+_PLAIN = {
+    ".": str.maketrans("", "", ", '’"),
+    ",": str.maketrans(",", ".", ". '’"),
+}
+_NUMBER_LIKE = re.compile(r"\W{0,3}[0-9][0-9.,' ]*(?:[eE][+-]?[0-9]+)?\W{0,3}")
+_WHOLE = re.compile(r"[+-]?[0-9]+")
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff")
+
+
+def tidy(cell: str) -> str:
+    """A cell without surrounding or invisible space, and with accents composed."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+    return cell.strip()
+
+
+def read_number(cell: str, mark: str) -> float | None:
+    """The number that a tidy cell spells with this decimal mark, if it spells one."""
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
+    cell = _CURRENCY.sub(r"\1", cell.replace("−", "-"), count=1)
+    return float(cell.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    return read_number(cell, ".") is not None or read_number(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark:
+    """The mark shown by most of the cells that can be read in only one way."""
+    lead = sum(
+        (read_number(cell, ".") is not None) - (read_number(cell, ",") is not None)
+        for cell in cells
+        if "." in cell or "," in cell
+    )
+    return "." if lead > 0 else "," if lead < 0 else ""
+
+
+def text_column(codes: Indices, spellings: Sequence[str]) -> Column:
+    """Cells that their file declares to be text. Only empty ones are missing."""
+    text = _sorted_text(codes, spellings)
+    words = [cell for cell in text.spellings if cell not in MISSING_WORDS]
+    mark = decimal_mark(words) or "."
+    if words and all(read_number(cell, mark) is not None for cell in words):
+        return Column(text=text, categorical=True, doubt="its numbers are stored as text")
+    return Column(text=text, categorical=True, doubt=_stray(text, mark))
+
+
+def inferred_column(codes: Indices, spellings: Sequence[str], file_mark: Mark) -> Column:
+    """Cells of no declared type: numbers if every one is a number or missing, else text."""
+    text = _sorted_text(codes, spellings)
+    present = [cell for cell in text.spellings if cell not in MISSING_WORDS]
+    if present and all(cell.lower() in _TRUTH for cell in present):
+        truth = np.array([_TRUTH.get(cell.lower(), np.nan) for cell in text.spellings])
+        return Column(text.spread(truth), labels={0.0: "FALSE", 1.0: "TRUE"})
+
+    shown = decimal_mark(present) or file_mark
+    mark = shown or "."
+    values = {cell: read_number(cell, mark) for cell in present}
+    if None in values.values():
+        return Column(text=text, categorical=True, doubt=_stray(text, mark))
+    if not shown and (unclear := [cell for cell in present if "," in cell]):
+        doubt = f"the comma in {quoted(unclear[0])} may mark decimals or thousands"
+        return Column(text=text, categorical=True, doubt=doubt)
+
+    numbers = text.spread(np.array([values.get(cell, np.nan) for cell in text.spellings]))
+    if all(map(_WHOLE.fullmatch, present)) and any(map(_is_identifier, present)):
+        present.sort(key=lambda cell: (values[cell], cell))
+        return Column(numbers, merged_text(text.codes, text.spellings, present))
+    return Column(numbers)
+
+
+def _is_identifier(cell: str) -> bool:
+    """Whether reading these digits as a number would lose some of them."""
+    return (cell[0] == "0" and len(cell) > 1) or abs(float(cell)) >= EXACT_INTEGERS
+
+
+def _sorted_text(codes: Indices, spellings: Sequence[str]) -> Text:
+    tidied = [tidy(cell) for cell in spellings]
+    return merged_text(codes, tidied, sorted(set(tidied) - {""}))
+
+
+def _stray(text: Text, mark: str) -> str:
+    """Names the first cell that is no number, if most cells or most spellings look like one."""
+    present = np.array([cell not in MISSING_WORDS for cell in text.spellings], dtype=bool)
+    numeric = np.array(
+        [bool(_NUMBER_LIKE.fullmatch(cell)) or is_number(cell) for cell in text.spellings],
+        dtype=bool,
+    )
+    counts = np.bincount(text.codes + 1, minlength=len(present) + 1)[1:]
+    if not numeric.any() or (
+        2 * numeric.sum() < present.sum() and 2 * counts[numeric].sum() < counts[present].sum()
+    ):
+        return ""
+    unread = np.array([read_number(cell, mark) is None for cell in text.spellings]) & present
+    row = int(np.argmax(text.spread(unread.astype(float)) == 1))
+    return f"row {row + 1} holds {quoted(text.spellings[text.codes[row]])}, which is not a number"

@@ -1,0 +1,96 @@
+"""Columns of a pandas DataFrame, by their declared types."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from robaudit._data.cells import text_column, tidy
+from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text, spell_number
+from robaudit._data.limits import check_rows
+from robaudit._errors import InputError
+
+_NUMERIC_OBJECTS = {"floating", "mixed-integer-float", "decimal", "empty"}
+_DAY = pd.Timedelta(days=1)
+
+
+class FrameReader:
+    """A DataFrame's columns, and then those levels of its index that have a name of their own."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        check_rows(len(frame))
+        self._frame = frame
+        self._levels = [
+            level
+            for level, name in enumerate(frame.index.names)
+            if name is not None and name not in frame.columns
+        ]
+        names = [*frame.columns, *(frame.index.names[level] for level in self._levels)]
+        self.names = tuple(map(str, names))
+
+    def read(self, places: Sequence[int]) -> list[Column]:
+        frame, width = self._frame, self._frame.shape[1]
+        return [
+            typed_column(
+                frame.iloc[:, place]
+                if place < width
+                else pd.Series(frame.index.get_level_values(self._levels[place - width]))
+            )
+            for place in places
+        ]
+
+
+def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = None) -> Column:
+    """Numbers become float64, dates become days since 1970, and all else is text."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return _categories(cells)
+    kind = types.infer_dtype(cells)
+    if kind == "complex":
+        raise InputError(f"column {cells.name!r} holds complex numbers. Use their real parts")
+    if kind == "boolean":
+        return Column(_floats(cells), labels={0.0: "FALSE", 1.0: "TRUE"})
+    if kind == "integer" or kind in _NUMERIC_OBJECTS:
+        numbers = _floats(cells)
+        long = kind != "floating" and (np.abs(numbers) >= EXACT_INTEGERS).any()
+        return Column(numbers, _spelled(cells) if long else None, labels or {})
+    if kind in {"datetime64", "datetime", "date"}:
+        moments = pd.to_datetime(cells).dt.tz_localize(None)
+        return Column(_floats((moments - pd.Timestamp(0, unit="s")) / _DAY), _spelled(moments))
+    if kind in {"timedelta64", "timedelta"}:
+        return Column(_floats(pd.to_timedelta(cells) / _DAY))
+    codes, spellings = pd.factorize(cells)
+    return text_column(codes, [_spell(cell) for cell in spellings.tolist()])
+
+
+def _floats(cells: "pd.Series[Any]") -> np.typing.NDArray[np.float64]:
+    return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
+
+
+def _spelled(cells: "pd.Series[Any]") -> Text:
+    codes, values = pd.factorize(cells, sort=True)
+    return Text(codes, tuple(map(_spell, values.tolist())))
+
+
+def _spell(cell: object) -> str:
+    if isinstance(cell, pd.Timestamp):
+        return str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return spell_number(cell) if isinstance(cell, float) else str(cell)
+
+
+def _categories(cells: "pd.Series[Any]") -> Column:
+    """A factor whose levels keep the order that they were given."""
+    categories = cells.cat.categories
+    spellings = [tidy(_spell(cell)) for cell in categories.tolist()]
+    codes = cells.cat.codes.to_numpy(np.intp)
+    text = merged_text(codes, spellings, list(dict.fromkeys(filter(None, spellings))))
+    column = Column(text=text, categorical=True)
+    if types.is_numeric_dtype(categories):
+        return replace(column, numbers=np.append(categories.to_numpy(np.float64), np.nan)[codes])
+    return column

@@ -1,0 +1,20 @@
+"""The largest inputs that are accepted. Each limit is checked before the memory is asked for."""
+
+from robaudit._errors import InputError
+
+MOST_ROWS = 20_000_000
+MOST_LINE_CHARACTERS = 16_000_000
+MOST_WORKBOOK_BYTES = 1_000_000_000
+MOST_CHARACTERS = 50_000
+MOST_NESTING = 30
+MOST_TERMS = 5_000
+MOST_COLUMNS = 5_000
+MOST_CELLS = 500_000_000
+
+
+def check_rows(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"The data have more than {MOST_ROWS:,} rows, which is the limit. "
+            "Save the estimation sample to a file of its own."
+        )

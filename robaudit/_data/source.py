@@ -1,0 +1,139 @@
+"""A file or DataFrame whose columns are read when they are first needed."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from robaudit._core.arrays import Indices
+from robaudit._data.column import Column, Reader
+from robaudit._data.delimited import DelimitedReader
+from robaudit._data.excel import ExcelReader
+from robaudit._data.foreign import READSTAT_FORMATS, ParquetReader, ReadstatReader
+from robaudit._data.frames import FrameReader
+from robaudit._data.stata import OPENING_TAG, StataReader
+from robaudit._data.streams import COMPRESSED_SUFFIXES, open_bytes
+from robaudit._data.wording import quoted, suggestion
+from robaudit._errors import InputError
+
+_UNREAD_FORMATS = {".xls", ".xlsb", ".ods", ".rds", ".rda", ".rdata", ".feather", ".pkl", ".json"}
+
+
+class Source:
+    """An opened table. It keeps the columns that it has read, so audits can share it.
+
+    path: None for a DataFrame.
+    columns: the names, in the table's order.
+    notes: what was skipped or assumed in finding the table.
+    """
+
+    def __init__(self, reader: Reader, path: Path | None) -> None:
+        self.path = path
+        self.columns = tuple(filter(None, reader.names))
+        self.notes = reader.notes
+        self._reader = reader
+        self._loaded: dict[str, Column] = {}
+        self._places: dict[str, list[int]] = {}
+        for place, name in enumerate(reader.names):
+            self._places.setdefault(name, []).append(place)
+
+    @cached_property
+    def sha256(self) -> str | None:
+        """Of the file as it is stored; None for a DataFrame."""
+        if self.path is None:
+            return None
+        with _reading(self.path), self.path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+
+    def load(self, names: Iterable[str]) -> dict[str, Column]:
+        """The named columns. Those that have not been read yet are read in one pass."""
+        places = {name: self._place(name) for name in names}
+        wanted = sorted(places.keys() - self._loaded.keys(), key=places.__getitem__)
+        if wanted:
+            with _reading(self.path):
+                columns = self._reader.read([places[name] for name in wanted])
+            self._loaded.update(zip(wanted, columns, strict=True))
+        return {name: self._loaded[name] for name in places}
+
+    def display(self, column: str, positions: Sequence[int] | Indices) -> list[str]:
+        """The cells at these 0-based rows as text, with value labels in place of their codes."""
+        return self.load([column])[column].display(np.asarray(positions, dtype=np.intp))
+
+    def _place(self, name: str) -> int:
+        places = self._places.get(name, [])
+        if not places:
+            advice = suggestion(name, self.columns, "columns")
+            raise InputError(f"The data have no column {quoted(name)}. {advice}")
+        if len(places) > 1:
+            raise InputError(
+                f"The data have {len(places)} columns named {quoted(name)}. Rename all but one."
+            )
+        return places[0]
+
+
+def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
+    """Open a local file, known by its first bytes or else its extension, or wrap a DataFrame."""
+    if isinstance(data, pd.DataFrame):
+        return Source(FrameReader(data), None)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"The data must be a path or a pandas DataFrame, not {type(data).__name__}."
+        )
+    path = Path(data)
+    with _reading(path):
+        path = path.expanduser()
+        return Source(_reader(path), path)
+
+
+def _reader(path: Path) -> Reader:
+    if not path.exists():
+        raise InputError("there is no such file. Check the path")
+    if not path.is_file():
+        raise InputError("it is a directory or a pipe. Give the path of a data file")
+    with open_bytes(path) as stream:
+        start = stream.read(4096)
+    suffix = path.suffix.lower()
+    if suffix in COMPRESSED_SUFFIXES:
+        suffix = Path(path.stem).suffix.lower()
+    if not start:
+        raise InputError("it is empty")
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError("it is a Git LFS pointer, not the data. Run: git lfs pull")
+    if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError("it is a web page, not the data. Download the raw file")
+    if suffix in _UNREAD_FORMATS:
+        raise InputError(f"{suffix} files are not read. Save it as .dta, .csv, .parquet or .xlsx")
+    if suffix == ".dta" or start.startswith(OPENING_TAG):
+        return StataReader(path, start)
+    if suffix == ".parquet" or start.startswith(b"PAR1\x15"):
+        return ParquetReader(path)
+    if suffix in READSTAT_FORMATS:
+        return ReadstatReader(path, suffix)
+    if suffix in {".xlsx", ".xlsm"} or start.startswith(b"PK\x03\x04"):
+        return ExcelReader(path)
+    return DelimitedReader(path, start)
+
+
+@contextmanager
+def _reading(path: Path | None) -> Iterator[None]:
+    """Turns whatever a reader raises into a sentence that names the file."""
+    name = "the DataFrame" if path is None else str(path)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {name}: {str(error).removesuffix('.')}.") from error
+    except MemoryError as error:
+        raise InputError(f"Cannot read {name}: it does not fit in memory.") from error
+    except Exception as error:
+        # The libraries behind the formats share no exception type for a damaged file.
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"Cannot read {name}: {error.strerror.lower()}.") from error
+        raise InputError(
+            f"Cannot read {name}: it is damaged, or not in the format of its extension "
+            f"({quoted(str(error))}). Save it again."
+        ) from error

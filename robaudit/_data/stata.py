@@ -1,0 +1,95 @@
+"""Reading Stata files. Values are the stored codes, never their labels."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pyreadstat
+from pandas.io.stata import StataReader as PandasReader
+
+from robaudit._data.cells import tidy
+from robaudit._data.column import Column, merged_text
+from robaudit._data.frames import typed_column
+from robaudit._data.limits import check_rows
+from robaudit._data.streams import open_bytes
+from robaudit._errors import InputError
+
+OPENING_TAG = b"<stata_dta>"
+_CLOSING_TAG = b"</stata_dta>"
+_CHUNK_CELLS = 4_000_000
+_DAMAGED = "it is cut short or damaged. Copy it again, or save it again from Stata"
+
+
+class StataReader:
+    """pandas reads the values, several times faster; pyreadstat says which labels are whose."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, path: Path, start: bytes) -> None:
+        self._path = path
+        if b"<release>12" in start[:40]:
+            raise InputError("it has alias variables. In Stata, run frunalias and save it again")
+        with self._opened() as reader:
+            self.names = tuple(reader.variable_labels())
+        with open_bytes(path) as stream:
+            _, about = pyreadstat.read_dta(stream, metadataonly=True, encoding="iso-8859-1")
+            check_rows(about.number_rows or 0)
+            if start.startswith(OPENING_TAG):
+                stream.seek(max(stream.seek(0, os.SEEK_END) - 64, 0))
+                if _CLOSING_TAG not in stream.read():
+                    raise InputError(_DAMAGED)
+        self._rows = about.number_rows
+        self._labels = [about.variable_value_labels.get(name, {}) for name in about.column_names]
+
+    @contextmanager
+    def _opened(self) -> Iterator[PandasReader]:
+        try:
+            with (
+                warnings.catch_warnings(action="ignore"),
+                open_bytes(self._path) as stream,
+                PandasReader(stream, convert_dates=False, convert_categoricals=False) as reader,
+            ):
+                yield reader
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise InputError(_DAMAGED) from error
+
+    def read(self, places: Sequence[int]) -> list[Column]:
+        names = [self.names[place] for place in places]
+        step = max(_CHUNK_CELLS // len(self.names), 1)
+        with self._opened() as reader:
+            chunks = [reader.read(step, columns=names) for _ in range(0, self._rows or 0, step)]
+        frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=names)
+        return [
+            _redecoded(typed_column(frame[name], _numeric_labels(self._labels[place])))
+            for name, place in zip(names, places, strict=True)
+        ]
+
+
+def _numeric_labels(labels: Mapping[object, str]) -> dict[float, str]:
+    """Labels of numbers, without those of .a to .z."""
+    return {
+        float(code): _decoded(label)
+        for code, label in labels.items()
+        if isinstance(code, int | float)
+    }
+
+
+def _decoded(text: str) -> str:
+    """Text that was read byte for byte, as UTF-8 or else cp1252. Old files name no encoding."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeError):
+            return tidy(text.encode("latin-1").decode(encoding))
+    return text
+
+
+def _redecoded(column: Column) -> Column:
+    if column.text is None:
+        return column
+    spellings = [_decoded(spelling) for spelling in column.text.spellings]
+    return replace(column, text=merged_text(column.text.codes, spellings, sorted(set(spellings))))
