@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._certify.paper.selection import Run, arrange
+from robaudit._certify.paper.selection import Run, arrange, renumber
 from robaudit._certify.paper.vectors import Dummies, Vectors
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.problem import SignProblem
@@ -40,12 +40,11 @@ class Design:
         length = float(np.linalg.norm(problem.a))
         lead, outcome = problem.a[order] / length, problem.b[order] / length
         coefficient = float(lead @ outcome)
-        codes = projection.bucket[order]
         return cls(
             order=order,
             columns=np.column_stack([lead, projection.basis[order]]),
             residuals=outcome - coefficient * lead,
-            bucket=np.cumsum(np.diff(codes, prepend=codes[0]) != 0),
+            bucket=renumber(projection.bucket[order]),
             unit=projection.unit[order],
             runs=runs,
             coefficient=coefficient,

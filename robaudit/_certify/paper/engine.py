@@ -1,10 +1,8 @@
 """Choosing how far to compute, so that the work stops just past the certified value."""
 
-from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from math import isqrt
-
-import numpy as np
 
 from robaudit._certify.paper.design import Design
 from robaudit._certify.paper.effects import EffectBounds, Effects
@@ -14,6 +12,7 @@ from robaudit._certify.paper.methods import (
     PLAIN,
     REFINED,
     SPECTRAL,
+    Backend,
     Method,
     acre_effects,
     ohare_effects,
@@ -28,62 +27,87 @@ _FIRST_SIZE = 16
 
 def acre(problem: SignProblem, msn: str = "rti", *, most: int, budget: Budget) -> EffectBounds:
     """Certify up to `most` removals, treating the buckets as ordinary columns."""
-    design = Design.of(problem)
-    return _certify(acre_effects, design, msn, most, 0, Meter(budget, "ACRE"))
+    rounds = _Rounds(acre_effects, Design.of(problem), most, Meter(budget, "ACRE"))
+    return rounds.certify(msn, ku_limit=0)
 
 
 def ohare(problem: SignProblem, msn: str = "rti", *, most: int, budget: Budget) -> EffectBounds:
     """Certify up to `most` removals, which may empty buckets."""
     design = Design.of(problem)
-    counted = _ku_limit(design.rows, design.buckets)
-    return _certify(ohare_effects, design, msn, most, counted, Meter(budget, "OHARE"))
+    rounds = _Rounds(ohare_effects, design, most, Meter(budget, "OHARE"))
+    return rounds.certify(msn, ku_limit(design.rows, design.buckets))
 
 
 def estimated_cost(problem: SignProblem, most: int) -> float:
-    """Roughly the seconds that one core of a current laptop needs for `ohare` with "rti"."""
+    """Roughly the seconds of one core that `ohare` needs with "rti", if no row is screened out."""
     return problem.rows**2 * 5e-9
 
 
-def _ku_limit(rows: int, buckets: int) -> int:
-    """The greatest k whose table by u costs no more than a few passes over the Gram matrix."""
+def ku_limit(rows: int, buckets: int) -> int:
+    """The greatest k for which OHARE tells apart the number u of buckets that a set meets.
+
+    The table by u and k has min(buckets, k) · k cells, and each is a selection of k among the
+    rows. The limit keeps that work near that of the Gram matrices.
+    """
+    if buckets == 1:
+        return 0
     cells = max(2 * rows, 1 << 15)
-    return max(cells // buckets, isqrt(cells)) if buckets > 1 else 0
+    return min(max(cells // buckets, isqrt(cells)), isqrt((1 << 24) // min(buckets, 256)))
 
 
-def _certify(
-    method: Method, design: Design, msn: str, most: int, ku_limit: int, meter: Meter
-) -> EffectBounds:
-    if msn == "spectral":
-        require_few_rows(design.rows, "The spectral back end", "Use --msn rti.")
-    elif msn != "rti":
-        raise InputError(f"--msn must be rti or spectral, not {msn!r}.")
-    most = min(most, design.rows)
-    proven = Effects.of_nothing()
-    with suppress(OutOfBudgetError):
-        if most > 0:
-            for proven in _rounds(method, design, msn, most, ku_limit, meter):
-                pass
-    meter.reach(1.0)
-    return proven.bounds(design)
+@dataclass
+class _Rounds:
+    """Runs of one method, each valid by itself, and the best of what they have proven."""
 
+    method: Method
+    design: Design
+    most: int
+    meter: Meter
+    proven: Effects = field(default_factory=Effects.of_nothing)
+    reached: dict[Backend, int] = field(default_factory=dict)
 
-def _rounds(
-    method: Method, design: Design, msn: str, most: int, ku_limit: int, meter: Meter
-) -> Iterator[Effects]:
-    if msn == "spectral":
-        yield method(design, most, SPECTRAL, meter)
-        return
-    size = min(_FIRST_SIZE, most)
-    while True:
-        proven = method(design, size, PLAIN, meter)
-        yield proven
-        if proven.first_unproven(design) <= size or size == most:
-            break
-        size = min(2 * size, most)
-    size = min(max(2 * proven.first_unproven(design), size), most)
-    while True:
-        proven = proven.join(method(design, size, KU if size <= ku_limit else REFINED, meter))
-        yield proven
-        if proven.first_unproven(design) <= size or size == most:
-            break
-        size = min(2 * size, most)
+    def certify(self, msn: str, ku_limit: int) -> EffectBounds:
+        if msn == "spectral":
+            require_few_rows(self.design.rows, "The spectral back end", "Use --msn rti.")
+        elif msn != "rti":
+            raise InputError(f"--msn must be rti or spectral, not {msn!r}.")
+        self.most = min(self.most, self.design.rows)
+        if self.most > 0 and self.design.coefficient > self.design.margin:
+            with suppress(OutOfBudgetError):
+                if msn == "spectral":
+                    self._run(SPECTRAL, self.most, share=1.0)
+                else:
+                    self._grow(ku_limit)
+        self.meter.reach(1.0)
+        return self.proven.bounds(self.design)
+
+    def _grow(self, ku_limit: int) -> None:
+        """Double the size until the tightest back end on offer has failed, or reached `most`.
+
+        The plain inequality costs next to nothing. It gives a first guess of the size, and
+        something to return if the budget runs out.
+        """
+        while not self._tried(PLAIN):
+            self._run(PLAIN, self._next_size(), share=0.005)
+        while not self._tried(KU if self._frontier() <= ku_limit else REFINED):
+            size = self._next_size()
+            if size <= ku_limit or self._tried(REFINED):
+                self._run(KU, min(size, ku_limit), share=0.85)
+            else:
+                self._run(REFINED, size, share=0.85)
+
+    def _frontier(self) -> int:
+        return min(self.proven.first_unproven(self.design), self.most)
+
+    def _next_size(self) -> int:
+        return min(max(2 * self._frontier(), _FIRST_SIZE), self.most)
+
+    def _tried(self, backend: Backend) -> bool:
+        return self.reached.get(backend, 0) >= self._frontier()
+
+    def _run(self, backend: Backend, size: int, share: float) -> None:
+        """One round, which fills the given share of what is left of the progress bar."""
+        effects = self.method(self.design, size, backend, self.meter.part(0.0, share))
+        self.proven = self.proven.join(effects)
+        self.reached[backend] = size
+        self.meter = self.meter.part(share, 1.0)

@@ -36,6 +36,6 @@ def greedy_subset_sum(problem: SignProblem, count: int, term: Term = "covariance
     for step in range(len(chosen)):
         chosen[step] = row = int(gains.argmax())
         squares[step + 1] = squares[step] + gains[row]
-        gains += 2 * vectors.gram(slice(row, row + 1))[0]
+        gains += 2 * vectors.gram(np.array([row]))[0]
         gains[row] = -np.inf
     return GreedySum(design.order[chosen], np.sqrt(np.maximum(squares, 0.0)))

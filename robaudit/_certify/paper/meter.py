@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 from robaudit._core.budget import Budget
 from robaudit._core.threads import map_threads
 
-_PIECES_BETWEEN_POLLS = 32
+Outcome = TypeVar("Outcome")
+
+_PIECES_BETWEEN_POLLS = 64
 
 
 class OutOfBudgetError(Exception):
@@ -27,6 +29,10 @@ class Meter:
         """The meter of the work between two shares of this one's."""
         return replace(self, start=self._position(start), end=self._position(end))
 
+    def split(self, count: int) -> list[Self]:
+        """The meters of `count` equal steps."""
+        return [self.part(step / count, (step + 1) / count) for step in range(count)]
+
     def poll(self) -> None:
         if self.budget.exhausted:
             raise OutOfBudgetError
@@ -34,12 +40,14 @@ class Meter:
     def reach(self, share: float) -> None:
         self.budget.report(self.stage, self._position(share))
 
-    def run(self, work: Callable[[slice], None], pieces: Sequence[slice]) -> None:
+    def run(self, work: Callable[[slice], Outcome], pieces: Sequence[slice]) -> list[Outcome]:
         """Do `work` on each piece, on all cores. Only the calling thread reports."""
+        outcomes = []
         for wave in slices(len(pieces), _PIECES_BETWEEN_POLLS):
             self.poll()
-            map_threads(work, pieces[wave])
+            outcomes += map_threads(work, pieces[wave])
             self.reach(wave.stop / len(pieces))
+        return outcomes
 
     def _position(self, share: float) -> float:
         return self.start + share * (self.end - self.start)

@@ -36,8 +36,8 @@ Method = Callable[[Design, int, Backend, Meter], Effects]
 def acre_effects(design: Design, size: int, backend: Backend, meter: Meter) -> Effects:
     """The fall is Σ_T R_i Z_i, give or take ‖Σ_T X R‖ ‖Σ_T X Z‖ / (1 − ‖Σ_T X Xᵀ‖)."""
     shift, residual, direction = (
-        backend.norms(family, size, meter.part(index / 3, (index + 1) / 3))[None]
-        for index, family in enumerate(design.families(design.with_buckets()))
+        backend.norms(family, size, part)[None]
+        for family, part in zip(design.families(design.with_buckets()), meter.split(3), strict=True)
     )
     first_order = top_sums(design.influence(), size)
     return Effects.combine(first_order, first_order, shift, residual * direction)
@@ -48,9 +48,8 @@ def ohare_effects(design: Design, size: int, backend: Backend, meter: Meter) -> 
     upper, lower = zip(*(first_order_scores(design, run, size) for run in design.runs), strict=True)
     scores = _bucket_scores(design, size, backend, meter.part(0.0, 0.15))
     terms = []
-    for index, family in enumerate(design.families(design.absorbed())):
-        part = meter.part(0.15, 1.0).part(index / 3, (index + 1) / 3)
-        shares = [run[index] for run in scores]
+    families, parts = design.families(design.absorbed()), meter.part(0.15, 1.0).split(3)
+    for family, part, *shares in zip(families, parts, *scores, strict=True):
         if backend.ku_norms is None:
             terms.append((knapsack(shares, size, part) + backend.norms(family, size, part))[None])
         else:

@@ -37,18 +37,45 @@ def arrange(bucket: Indices) -> tuple[Indices, tuple[Run, ...]]:
     return np.lexsort((bucket, sizes[bucket])), tuple(runs)
 
 
+def renumber(bucket: Indices) -> Indices:
+    """Ascending codes from 0 for buckets whose rows are already side by side."""
+    return np.cumsum(np.diff(bucket, prepend=bucket[0]) != 0)
+
+
 def top_sums(values: Reals, count: int) -> Floats:
-    """(…, count + 1) sums of the 0 … count largest along the last axis. Reorders `values`."""
-    length = values.shape[-1]
+    """(…, count + 1) sums of the 0 … count largest along the last axis. May reorder `values`."""
     sums = np.zeros((*values.shape[:-1], count + 1))
     if count:
-        if 2 * count < length:
-            values.partition(length - count)
-            values = values[..., length - count :]
+        if values.ndim == 2 and values.shape[1] >= 2 * _pool_count(count):
+            values = _shortlist(values, count)
         values.sort()
         sums[..., 1:] = values[..., ::-1][..., :count]
         np.cumsum(sums, axis=-1, out=sums)
     return sums
+
+
+def _pool_count(count: int) -> int:
+    """Enough pools that few of the largest share one, in a size that vectorised sorts like."""
+    return max(256, 1 << (2 * count - 1).bit_length())
+
+
+def _shortlist(values: Reals, count: int) -> Reals:
+    """A narrow array whose rows have the same `count` largest values as those of `values`.
+
+    Columns are dealt into pools. The count-th largest of the pools' maxima is a cutoff that at
+    least `count` entries reach, so what exceeds it, padded with the cutoff, is all that matters.
+    Two linear scans are several times faster than partitioning.
+    """
+    rows, length = values.shape
+    pools = _pool_count(count)
+    maxima = values[:, : length - length % pools].reshape(rows, -1, pools).max(axis=1)
+    maxima.sort()
+    cutoff = maxima[:, -count, None]
+    above = np.flatnonzero(values > cutoff)
+    found = np.diff(np.searchsorted(above, np.arange(rows + 1) * length))
+    shortlist = np.repeat(cutoff, max(found.max(), count), axis=1)
+    shortlist[np.arange(shortlist.shape[1]) < found[:, None]] = values.take(above)
+    return shortlist
 
 
 def take_leaders(block: Reals, runs: tuple[Run, ...]) -> Reals:

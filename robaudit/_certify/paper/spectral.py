@@ -30,7 +30,7 @@ def spectrum(vectors: Vectors) -> tuple[Floats, Floats]:
     if features is not None:
         left, singular, _ = np.linalg.svd(features, full_matrices=False)
         return np.asarray(singular**2, dtype=np.float64), np.asarray(left.T, dtype=np.float64)
-    values, columns = np.linalg.eigh(vectors.gram(slice(0, len(vectors))))
+    values, columns = np.linalg.eigh(vectors.gram(np.arange(len(vectors))))
     return np.maximum(values[::-1], 0.0), np.asarray(columns.T[::-1], dtype=np.float64)
 
 
@@ -58,8 +58,8 @@ def spectral_norms(vectors: Vectors, size: int, meter: Meter) -> Floats:
 
 def spectral_bucket_norms(stack: Reals, size: int, meter: Meter) -> Floats:
     """(buckets, size + 1) `spectral_norms` within each bucket of a (buckets, rows, p) stack."""
-    parts = (meter.part(at / len(stack), (at + 1) / len(stack)) for at in range(len(stack)))
-    return np.array([spectral_norms(Vectors(rows), size, next(parts)) for rows in stack])
+    pairs = zip(stack, meter.split(len(stack)), strict=True)
+    return np.array([spectral_norms(Vectors(members), size, part) for members, part in pairs])
 
 
 def _features(vectors: Vectors) -> Reals | None:

@@ -1,22 +1,16 @@
-"""Bounds on ‖Σ_{i∈T} v_i‖ by the triangle inequality: plain, refined, and refined by buckets.
-
-The refined inequality bounds Σ_{i∈T} Σ_{j∈T} ⟨v_i, v_j⟩ by letting every i choose its own T. Its
-KU form knows that T meets exactly u buckets: then a sum over T is at most the u largest of the
-buckets' leading entries plus the k − u largest of all other entries.
-"""
+"""Bounds on ‖Σ_{i∈T} v_i‖ by the triangle inequality: plain, refined, and refined by buckets."""
 
 import numpy as np
 
 from robaudit._certify.paper.meter import Meter, slices
-from robaudit._certify.paper.selection import Run, arrange, take_leaders, top_sums
+from robaudit._certify.paper.refined import BLOCK_ENTRIES, Refinement
+from robaudit._certify.paper.selection import arrange, renumber, top_sums
 from robaudit._certify.paper.vectors import Reals, Vectors
 from robaudit._core.arrays import Floats, Indices, largest
 
-_BLOCK_ENTRIES = 1 << 20
-_FEWEST_BLOCK_ROWS = 16
-_TABLE_ENTRIES = 1 << 26
 # Buckets up to this size are sorted whole, many at a time.
 _SMALL_BUCKET = 192
+_FEWEST_SCOUTS = 64
 
 
 def plain_norms(vectors: Vectors, size: int, meter: Meter) -> Floats:
@@ -33,29 +27,23 @@ def plain_bucket_norms(stack: Reals, size: int, meter: Meter) -> Floats:
 
 def refined_norms(vectors: Vectors, size: int, meter: Meter) -> Floats:
     """(size + 1,) bounds on the norm of a sum of k vectors."""
-    if vectors.width == 1:
-        vectors = vectors.take(_extremes(vectors, np.zeros(len(vectors), dtype=np.intp), size))
-    norms: Floats = _refine(vectors, (), size, meter)[0]
+    norms: Floats = _refine(vectors, None, size, meter)[0]
     return norms
 
 
 def refined_bucket_norms(stack: Reals, size: int, meter: Meter) -> Floats:
     """(buckets, size + 1) `refined_norms` within each bucket of a (buckets, rows, p) stack."""
     buckets, rows, _ = stack.shape
-    norms = np.empty((buckets, size + 1))
 
-    def small(piece: slice) -> None:
+    def small(piece: slice) -> Floats:
         row_sums = top_sums(stack[piece] @ stack[piece].transpose(0, 2, 1), size)
         totals = top_sums(row_sums.transpose(0, 2, 1).copy(), size)
-        norms[piece] = np.sqrt(np.maximum(np.diagonal(totals, axis1=1, axis2=2), 0.0))
+        return np.sqrt(np.maximum(np.diagonal(totals, axis1=1, axis2=2), 0.0))
 
     if rows <= _SMALL_BUCKET:
-        meter.run(small, slices(buckets, _BLOCK_ENTRIES // rows**2))
-    else:
-        for index, coordinates in enumerate(stack):
-            part = meter.part(index / buckets, (index + 1) / buckets)
-            norms[index] = refined_norms(Vectors(coordinates), size, part)
-    return norms
+        return np.vstack(meter.run(small, slices(buckets, BLOCK_ENTRIES // rows**2)))
+    pairs = zip(stack, meter.split(buckets), strict=True)
+    return np.array([refined_norms(Vectors(members), size, part) for members, part in pairs])
 
 
 def ku_norms(vectors: Vectors, bucket: Indices, size: int, meter: Meter) -> Floats:
@@ -63,89 +51,54 @@ def ku_norms(vectors: Vectors, bucket: Indices, size: int, meter: Meter) -> Floa
 
     Entries [u, k] that no set can have are finite and mean nothing.
     """
+    return _refine(vectors, bucket, size, meter)
+
+
+def _refine(vectors: Vectors, bucket: Indices | None, size: int, meter: Meter) -> Floats:
+    counts_buckets = bucket is not None
+    bucket = np.zeros(len(vectors), dtype=np.intp) if bucket is None else bucket
     if vectors.width == 1:
-        kept = _extremes(vectors, bucket, size)
-        vectors, bucket = vectors.take(kept), bucket[kept]
+        # Products of scalars are monotone in each factor, so only the two tails can be selected.
+        values = vectors.coordinates[:, 0].astype(np.float64) ** (2 if vectors.squared else 1)
+        kept = np.union1d(_foremost(values, bucket, size), _foremost(-values, bucket, size))
+        vectors, bucket = Vectors(values[kept, None]), bucket[kept]
     order, runs = arrange(bucket)
-    return _refine(vectors.take(order), runs, size, meter)
+    vectors, bucket = vectors.take(order), renumber(bucket[order])
 
-
-def _extremes(vectors: Vectors, bucket: Indices, size: int) -> Indices:
-    """Among scalars, each bucket's two ends and the `size` next ones in either direction.
-
-    Products of scalars are monotone in each factor, so no other row is needed.
-    """
-    kept = np.zeros(len(vectors), dtype=bool)
-    for sign in (1.0, -1.0):
-        values = sign * vectors.coordinates[:, 0].astype(np.float64)
-        order = np.lexsort((-values, bucket))
-        leaders = order[np.diff(bucket[order], prepend=-1) != 0]
-        values[leaders] = -np.inf
-        kept[leaders] = kept[largest(values, size)] = True
-    return np.flatnonzero(kept)
-
-
-def _refine(vectors: Vectors, runs: tuple[Run, ...], size: int, meter: Meter) -> Floats:
-    """The [u, k] table of the KU inequality. Without runs, its one row is the refined one."""
-    buckets = sum(run.count for run in runs)
-    squares = np.zeros((min(buckets, size) + 1, size + 1))
     lengths = vectors.lengths()
     longest = float(lengths.max())
     if longest == 0:
-        return squares
-    scaled = vectors.single_precision(longest)
-    others = min(size, len(vectors) - buckets)
-    for window in slices(others + 1, _TABLE_ENTRIES // len(vectors)):
-        part = meter.part(window.start / (others + 1), window.stop / (others + 1))
-        row_sums = _row_sums(scaled, runs, len(squares) - 1, window, part.part(0.0, 0.8))
-        _fill(squares, row_sums, runs, window, part.part(0.8, 1.0))
+        return np.zeros((min(bucket[-1] + 1, size) + 1 if counts_buckets else 1, size + 1))
+    lengths /= longest
+    reach = top_sums(lengths.copy(), size)
+    refinement = Refinement(
+        vectors.single_precision(longest), bucket, runs if counts_buckets else (), reach
+    )
+    rows = _rows_that_matter(refinement, lengths, meter.part(0.0, 0.2))
+    squares = refinement.select(rows, meter.part(0.2, 1.0)).squares
 
-    # In float32 an entry is off by at most (width + 2) eps ‖v_i‖‖v_j‖, or by twice that when
-    # squared, and storing and adding the row sums costs 2 eps more. Here eps = 2⁻²⁴.
-    rounding = (vectors.width + 8) * 2.0**-23 * top_sums(lengths / longest, size) ** 2
+    # With eps = 2⁻²⁴, G_ij is off by at most (width + 2) eps ‖v_i‖‖v_j‖, or by twice that and one
+    # eps more when squared. Storing and adding the row sums costs 3 eps of the same.
+    rounding = (vectors.width + 8) * 2.0**-23 * reach**2
     norms: Floats = longest * np.sqrt(np.maximum(squares + rounding, 0.0))
     return norms
 
 
-def _row_sums(
-    vectors: Vectors, runs: tuple[Run, ...], most_leaders: int, window: slice, meter: Meter
-) -> tuple[Reals, Reals]:
-    """For each row of the Gram matrix, the sums of its largest leaders and of its largest others.
-
-    The tables are (most_leaders + 1, n) and (window, n), indexed by the number of terms.
-    """
-    rows = len(vectors)
-    leading = np.empty((most_leaders + 1, rows), dtype=np.float32)
-    following = np.empty((window.stop - window.start, rows), dtype=np.float32)
-
-    def work(piece: slice) -> None:
-        block = vectors.gram(piece)
-        leading[:, piece] = top_sums(take_leaders(block, runs), most_leaders).T
-        following[:, piece] = top_sums(block, window.stop - 1)[:, window].T
-
-    meter.run(work, slices(rows, max(_BLOCK_ENTRIES // rows, _FEWEST_BLOCK_ROWS)))
-    return leading, following
+def _rows_that_matter(refinement: Refinement, lengths: Floats, meter: Meter) -> Indices:
+    """All rows but those that the longest ones show to be too short for any selection."""
+    scouts = _foremost(lengths, refinement.bucket, max(2 * refinement.size, _FEWEST_SCOUTS))
+    if 4 * len(scouts) > len(lengths):
+        return np.arange(len(lengths))
+    cutoffs = refinement.select(scouts, meter).cutoffs
+    return np.union1d(scouts, np.flatnonzero(lengths > cutoffs))
 
 
-def _fill(
-    squares: Floats,
-    row_sums: tuple[Reals, Reals],
-    runs: tuple[Run, ...],
-    window: slice,
-    meter: Meter,
-) -> None:
-    """Set squares[u, k], for k − u in the window, by selecting once more among the row sums."""
-    leading, following = row_sums
-    met, extra = np.mgrid[1 if runs else 0 : len(squares), window].reshape(2, -1)
-    wanted = met + extra < squares.shape[1]
-    met, extra = met[wanted], extra[wanted]
-
-    def work(piece: slice) -> None:
-        u, others = met[piece], extra[piece]
-        block = following[others - window.start]
-        block += leading[u]
-        cells = np.arange(len(block))
-        total = top_sums(take_leaders(block, runs), int(u.max()))[cells, u]
-        squares[u, u + others] = total + top_sums(block, int(others.max()))[cells, others]
-
-    meter.run(work, slices(len(met), _BLOCK_ENTRIES // leading.shape[1]))
+def _foremost(values: Floats, bucket: Indices, count: int) -> Indices:
+    """Ascending: the `count` largest leaders, the `count` largest others, and their leaders."""
+    order = np.lexsort((-values, bucket))
+    leads = np.diff(bucket[order], prepend=-1) != 0
+    leaders, others = order[leads], order[~leads]
+    others = others[largest(values[others], count)]
+    wanted = np.isin(bucket[leaders], bucket[others])
+    wanted[largest(values[leaders], count)] = True
+    return np.union1d(leaders[wanted], others)

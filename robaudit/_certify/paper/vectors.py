@@ -22,15 +22,13 @@ class Dummies:
     bucket: Indices
     value: Reals
 
-    def add_gram(self, block: Reals, rows: slice) -> None:
-        """Add these coordinates' share to the given rows of a Gram matrix."""
+    def add_gram(self, block: Reals, rows: Indices) -> None:
+        """Add these coordinates' share to the given ascending rows of a Gram matrix."""
         codes = np.unique(self.bucket[rows])
-        starts, stops = np.searchsorted(self.bucket, [codes, codes + 1]).tolist()
-        for start, stop in zip(starts, stops, strict=True):
-            first, last = max(start, rows.start), min(stop, rows.stop)
-            block[first - rows.start : last - rows.start, start:stop] += (
-                self.value[first:last, None] * self.value[start:stop]
-            )
+        down = np.searchsorted(self.bucket[rows], [codes, codes + 1]).tolist()
+        across = np.searchsorted(self.bucket, [codes, codes + 1]).tolist()
+        for these, members in zip(map(slice, *down), map(slice, *across), strict=True):
+            block[these, members] += self.value[rows[these], None] * self.value[members]
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Vectors:
             squares += self.dummies.value**2
         return squares if self.squared else np.sqrt(squares)
 
-    def gram(self, rows: slice) -> Reals:
+    def gram(self, rows: Indices) -> Reals:
         """(rows, n) inner products ⟨v_i, v_j⟩, in the precision of the coordinates."""
         block = self.coordinates[rows] @ self.coordinates.T
         if self.dummies is not None:
