@@ -55,21 +55,23 @@ def first_crossing(task: Task, order: Indices, budget: Budget) -> Removal | None
     return None
 
 
-def kzc(task: Task, side: int, *, most: int, budget: Budget) -> Removal | None:
-    """Remove the row with the largest exact effect, update the fit, and repeat."""
+def kzc(
+    task: Task, side: int, *, most: int, budget: Budget, start: Indices = NO_ROWS
+) -> Removal | None:
+    """After `start`, remove the row with the largest exact effect, update the fit, and repeat.
+
+    When a fresh fit contradicts the updates, as after a huge outlier, they go on from that fit.
+    """
     effort = Effort(budget, _KZC_EFFORT)
-    rows, rest = NO_ROWS, task
+    rows = start
     for _ in range(_MOST_SURPRISES):
-        further = _walk(rest, side, most - len(rows), effort)
+        if len(rows) and (removal := task.confirm(rows)) is not None:
+            return removal
+        rest = task.without(rows) if len(rows) else task
+        further = None if rest is None else _walk(rest, side, most - len(rows), effort)
         if further is None:
             break
         rows = np.append(rows, np.flatnonzero(task.regression.kept_without(rows))[further])
-        if (removal := task.confirm(rows)) is not None:
-            return removal
-        # The updates have lost their precision, as after a huge outlier: go on from a fresh fit.
-        if (fresh := task.without(rows)) is None:
-            break
-        rest = fresh
     return None
 
 

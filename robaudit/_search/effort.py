@@ -20,3 +20,6 @@ class Effort:
     def charge(self, calls: int, elements: float) -> None:
         """Count calls into numpy, and the array elements that they pass over."""
         self.spent += 1500 * calls + elements
+
+    def report(self, stage: str) -> None:
+        self.budget.report(stage, min(self.spent / self.allowance, 1.0))

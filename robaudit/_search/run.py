@@ -6,8 +6,10 @@ from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.regression import Regression
+from robaudit._search.cells import cells
 from robaudit._search.classic import amip, first_crossing, kzc
-from robaudit._search.goals import Goal, Removal
+from robaudit._search.goals import Goal, Removal, Threshold
+from robaudit._search.swaps import swaps
 from robaudit._search.task import Task
 
 
@@ -23,16 +25,29 @@ def search(
 ) -> dict[str, Removal | None]:
     """Each search's set of at most `most` rows, or None where it found none.
 
-    "amip" and "kzc" always run. The stronger searches are left out with `classic_only`, and stop
-    at a set of `floor` rows, a size below which the caller knows or wants nothing.
+    "amip" and "kzc" are always there. The stronger searches, "cells" and "swaps", look only for
+    a smaller set than those before them, and have a key only if they find one. They are left out
+    with `classic_only`, and stop at `floor` rows, below which the caller wants nothing.
     """
     task = Task(regression, fitted, goal)
     found: dict[str, Removal | None] = {}
     for name, method in (("amip", amip), ("kzc", kzc)):
         best = None
         for side in task.sides:
-            best = method(task, side, most=_room(best, most), budget=budget) or best
+            best = method(task, side, most=task.room(best, most), budget=budget) or best
         found[name] = best
+    if classic_only:
+        return found
+
+    floor = max(floor, 1)
+    known = sorted(filter(None, found.values()), key=lambda removal: removal.size)
+    most = task.room(known[0] if known else None, most)
+    if most >= floor and not budget.exhausted and (cell := cells(task, most=most, budget=budget)):
+        found["cells"], most = cell, cell.size - 1
+        known.insert(0, cell)
+    starts = [removal.rows for removal in known]
+    if swapped := swaps(task, starts, explore=True, floor=floor, most=most, budget=budget):
+        found["swaps"] = swapped
     return found
 
 
@@ -47,14 +62,12 @@ def improve(
     most: int,
     budget: Budget,
 ) -> Removal | None:
-    """A set smaller than `best`, starting from orders of rows; None if none is found."""
-    task, found = Task(regression, fitted, goal), None
-    for order in suggestions:
-        if _room(found or best, most) >= floor:
-            found = first_crossing(task, order[: _room(found or best, most)], budget) or found
-    return found
-
-
-def _room(best: Removal | None, most: int) -> int:
-    """The largest size that would be an improvement."""
-    return most if best is None else min(most, best.size - 1)
+    """A set smaller than `best`, or None, starting from orders of rows, most suspect first."""
+    if not suggestions:
+        return None
+    task, found, floor = Task(regression, fitted, goal), None, max(floor, 1)
+    most = task.room(best, most)
+    for order in suggestions if isinstance(goal, Threshold) else ():
+        if most >= floor and (crossing := first_crossing(task, order[:most], budget)):
+            found, most = crossing, crossing.size - 1
+    return swaps(task, suggestions, explore=False, floor=floor, most=most, budget=budget) or found

@@ -42,6 +42,18 @@ class Task:
             return Distance(self.goal.value, side)
         return TStatistic(self.goal.alpha, self.goal.vcov, side, self.fitted.rank)
 
+    def room(self, best: Removal | None, most: int) -> int:
+        """The largest size that would be an improvement."""
+        return min(most, self.regression.rows if best is None else best.size - 1)
+
+    def by_influence(self, rows: Indices) -> Indices:
+        """The rows, sorted by their first-order effect on the estimate in the wanted direction."""
+        side = self.sides[0]
+        if not isinstance(self.goal, Threshold):
+            side = -side or self.fitted.side(0.0)
+        influence = side * self.fitted.loadings[rows] * self.fitted.residuals[rows]
+        return rows[np.argsort(-influence, kind="stable")]
+
     def without(self, rows: Indices) -> "Task | None":
         """The same goal on a fresh fit of the other rows; None if that is not identified."""
         kept = self.regression.kept_without(rows)

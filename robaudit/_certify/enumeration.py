@@ -1,0 +1,132 @@
+"""The exact answer of tiny problems, by trying every set.
+
+Removing rows T changes the sign problem's N by −a_T' (I − H_TT)⁻¹ b_T, with H the hat matrix of
+the buckets and controls. A set is cleared when that leaves N well above rounding. Every other set
+is settled by a fresh fit, so the bound rests on no set that is in doubt.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices, Mask
+from robaudit._core.budget import Budget
+from robaudit._core.fit import Fit, fit
+from robaudit._core.problem import SignProblem, sign_problems
+from robaudit._core.projection import RANK_TOLERANCE
+from robaudit._core.regression import Regression
+
+# Work is counted in units of which a billion take in the order of a second.
+WORK_LIMIT = 1e9
+_BATCH_SETS = 4096
+_BATCH_ELEMENTS = 2**21
+# A set that keeps less than this share of some direction of the controls is in doubt.
+_LEAST_KEPT = 1e-6
+
+
+@dataclass(frozen=True)
+class Enumerated:
+    """No set of fewer than `lower` rows reaches the threshold.
+
+    rows: a set of `lower` rows that does, by a fresh fit; None if none was found.
+    """
+
+    lower: int
+    rows: Indices | None
+
+
+def enumerate_sets(
+    regression: Regression,
+    fitted: Fit,
+    threshold: float,
+    *,
+    proven: int = 1,
+    most: int,
+    budget: Budget,
+    work: float = WORK_LIMIT,
+) -> Enumerated:
+    """Try all sets of `proven`, `proven` + 1, … `most` rows, for as long as the work allows.
+
+    `proven` is a lower bound that is already known. An IV estimate that is not a ratio has no
+    sign problem, so each of its sets takes a fresh fit.
+    """
+    problems = sign_problems(regression, fitted, threshold)
+    side = fitted.side(threshold)
+    rows, width = regression.rows, regression.controls.shape[1]
+    refit_work = 6e5 + rows * (300 + 100 * width + width**2) + 300 * width**2
+    for size in range(proven, min(most, rows) + 1):
+        set_work = 60 + size**2 * (8 + 2 * width + size) if problems else refit_work
+        if side == 0 or size > 64 or comb(rows, size) > work / set_work:
+            return Enumerated(size, None)
+        work -= comb(rows, size) * set_work if problems else 0
+        batch = min(_BATCH_SETS, _BATCH_ELEMENTS // (size * (width + size)) + 1)
+        for sets in _all_sets(rows, size, batch):
+            if budget.exhausted:
+                return Enumerated(size, None)
+            for removed in sets[~_cleared(problems, sets)] if problems else sets:
+                work -= refit_work
+                if work < 0 or budget.exhausted:
+                    return Enumerated(size, None)
+                refitted = fit(regression.select(regression.kept_without(removed)))
+                if refitted is None or refitted.side(threshold) != side:
+                    return Enumerated(size, removed)
+    return Enumerated(max(proven, min(most, rows) + 1), None)
+
+
+def _all_sets(rows: int, size: int, batch: int) -> Iterator[Indices]:
+    """Every set of that size as (sets, size) arrays, through the combinatorial number system."""
+    total = comb(rows, size)
+    tables = [
+        np.array([min(comb(row, place), total) for row in range(rows)])
+        for place in range(size, 0, -1)
+    ]
+    for start in range(0, total, batch):
+        number = np.arange(start, min(start + batch, total))
+        sets = np.empty((len(number), size), dtype=np.intp)
+        for place, table in enumerate(tables):
+            sets[:, place] = np.searchsorted(table, number, side="right") - 1
+            number -= table[sets[:, place]]
+        yield sets
+
+
+def _cleared(problems: list[SignProblem], sets: Indices) -> Mask:
+    """Which of the (sets, k) removals certainly leave every problem's N above its margin.
+
+    Gaussian elimination of I − H_TT removes a set's rows one by one. The product of the pivots is
+    its determinant, which is at most its smallest eigenvalue since none exceeds 1. Rounding in H,
+    a and b, which the margin covers, grows by at most the inverse of that eigenvalue.
+
+    The last row of a bucket is fitted exactly, whatever its values, so it is passed over.
+    """
+    projection = problems[0].projection
+    rows = sets.T
+    basis, unit, bucket = projection.basis[sets], projection.unit[rows], projection.bucket[rows]
+    together = bucket[:, None] == bucket
+    kept = np.eye(len(rows))[:, :, None] - together * unit[:, None] * unit
+    if basis.shape[2]:
+        kept -= (basis @ basis.transpose(0, 2, 1)).transpose(1, 2, 0)
+    members = np.bincount(projection.bucket)[bucket]
+
+    a = problems[0].a[rows]
+    b = np.stack([problem.b[rows] for problem in problems], axis=1)
+    remaining = np.repeat([[problem.a @ problem.b] for problem in problems], len(sets), axis=1)
+    determinant = np.ones(len(sets))
+    # A refit drops a control whose own share is within the rank tolerance; stay well clear of it.
+    least = max(_LEAST_KEPT, (10 * RANK_TOLERANCE * projection.condition) ** 2)
+    for step in range(len(rows)):
+        last = (together[step, : step + 1].sum(axis=0) == members[step]) & (unit[step] > 0)
+        pivot: Floats = kept[step, step]
+        determinant *= np.where(last, 1.0, np.maximum(pivot, 0.0))
+        pivot = np.where(last | (determinant < least), np.inf, pivot)
+        remaining -= a[step] * b[step] / pivot
+        rest = slice(step + 1, None)
+        multipliers = kept[rest, step] / pivot
+        a[rest] -= multipliers * a[step]
+        b[rest] -= multipliers[:, None] * b[step]
+        kept[rest, rest] -= multipliers[:, None] * kept[step, rest]
+
+    margins = np.array([[problem.margin] for problem in problems])
+    cleared: Mask = (remaining * determinant > margins).all(axis=0) & (determinant >= least)
+    return cleared
