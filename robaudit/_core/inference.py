@@ -1,6 +1,6 @@
 """Standard errors, by the conventions of Stata's regress, reghdfe and fixest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -16,16 +16,24 @@ class Vcov:
     cluster: (n,) codes from 0, when `kind` is "cluster".
     nested: (n,) codes of each fixed effect that is nested in the clusters and does not count
         towards the number of parameters.
+    overlap: how many of those effects' levels other effects already span, on all rows. They were
+        never in the rank, so they must not be taken out of it.
     """
 
     kind: Literal["iid", "hc1", "cluster"] = "iid"
     cluster: Indices | None = None
     nested: tuple[Indices, ...] = ()
+    overlap: int = 0
+
+    def uncounted(self) -> int:
+        """How many parameters the nested effects add to the rank."""
+        levels = sum(int(np.count_nonzero(np.bincount(codes))) - 1 for codes in self.nested)
+        return max(levels - self.overlap, 0)
 
     def select(self, kept: Mask) -> Self:
         """The same convention on the kept rows."""
         cluster = None if self.cluster is None else self.cluster[kept]
-        return type(self)(self.kind, cluster, tuple(codes[kept] for codes in self.nested))
+        return replace(self, cluster=cluster, nested=tuple(codes[kept] for codes in self.nested))
 
 
 @dataclass(frozen=True)
@@ -53,9 +61,9 @@ def standard_error(fitted: Fit, vcov: Vcov) -> StandardError | None:
         clusters = np.count_nonzero(np.bincount(vcov.cluster))
         if clusters < 2:
             return None
-        uncounted = sum(np.count_nonzero(np.bincount(codes)) - 1 for codes in vcov.nested)
+        counted = degrees + vcov.uncounted()
         scores = np.bincount(vcov.cluster, influence)
-        variance = scores @ scores * clusters / (clusters - 1) * (rows - 1) / (degrees + uncounted)
+        variance = scores @ scores * clusters / (clusters - 1) * (rows - 1) / counted
         degrees = int(clusters) - 1
     elif vcov.kind == "hc1":
         variance = influence @ influence * rows / degrees

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -58,23 +58,22 @@ class DelimitedReader:
                 sep=layout.separator,
                 decimal=layout.mark or ".",
                 usecols=[str(place) for place in places],
-                dtype={str(place): "category" for place in places if place not in fractions},
+                dtype={str(place): object for place in places if place not in fractions},
                 na_values={str(place): sorted(MISSING_WORDS) for place in fractions},
                 keep_default_na=False,
                 index_col=False,
                 skipinitialspace=True,
-                float_precision="round_trip",
                 nrows=layout.rows,
             )
         if len(frame) != layout.rows:
             raise InputError("its quotes do not pair up, so its rows are unclear. Save it again")
         return frame.rename(columns=int)
 
-    def _column(self, cells: "pd.Series[float]") -> Column:
+    def _column(self, cells: "pd.Series[Any]") -> Column:
         if cells.dtype == np.float64:
             return Column(cells.to_numpy())
-        codes = cells.cat.codes.to_numpy(np.intp)
-        return inferred_column(codes, cells.cat.categories.tolist(), self._layout.mark)
+        codes, spellings = pd.factorize(cells)
+        return inferred_column(codes, spellings.tolist(), self._layout.mark)
 
 
 class _Headed(io.StringIO):

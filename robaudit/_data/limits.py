@@ -8,6 +8,7 @@ MOST_WORKBOOK_BYTES = 1_000_000_000
 MOST_CHARACTERS = 50_000
 MOST_NESTING = 30
 MOST_TERMS = 5_000
+MOST_INTERACTED = 8
 MOST_COLUMNS = 5_000
 MOST_CELLS = 500_000_000
 
@@ -17,4 +18,14 @@ def check_rows(rows: int) -> None:
         raise InputError(
             f"The data have more than {MOST_ROWS:,} rows, which is the limit. "
             "Save the estimation sample to a file of its own."
+        )
+
+
+def check_design(rows: int, columns: int, largest: str) -> None:
+    """`largest` names the part of the formula with the most columns."""
+    if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+        raise InputError(
+            f"The regression needs {columns:,} columns of {rows:,} rows beside the absorbed "
+            f"factor, most of them for {largest}. The limits are {MOST_COLUMNS:,} columns and "
+            f"{MOST_CELLS:,} cells. Absorb the largest factor, use coarser effects, or filter rows."
         )

@@ -1,0 +1,155 @@
+"""The columns that each term stands for, worked out before any of them is built.
+
+A factor loses its base level where earlier terms already span the term without that factor. This
+is formulaic's rule, and it agrees with R and Stata except where `Block.is_standard` is false.
+"""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices
+from robaudit._model.levels import Variables
+from robaudit._model.syntax import Formula, Term, Variable, term_text
+
+NO_COLUMN = -1
+Role: TypeAlias = Literal["effect", "exogenous", "endogenous", "instrument"]
+# The factors of a set of columns, each with whether it lacks its base level.
+_Coding: TypeAlias = dict[Variable, bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Columns of one term: the product of its numbers, cut up by the cells of its factors.
+
+    factors: those that tell the columns apart.
+    column: (n,) the column in which each row is not zero, or NO_COLUMN. None without factors.
+    levels: (columns, factors) the cell of each column. Empty cells have no column.
+    is_standard: whether R, Stata and formulaic mean the same by a column's name.
+    """
+
+    term: Term
+    role: Role
+    numbers: Term
+    factors: Term
+    column: Indices | None
+    levels: Indices
+    is_standard: bool = True
+
+    @property
+    def width(self) -> int:
+        return len(self.levels)
+
+    @property
+    def is_categorical(self) -> bool:
+        return bool(self.factors) and not self.numbers
+
+    def values(self, variables: Variables) -> Floats:
+        """(n,) the entry of each row in its own column."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return math.prod(map(variables.numbers, self.numbers), start=np.ones(variables.rows))
+
+    def name(self, column: int, variables: Variables) -> str:
+        """Stata's name for the column if the term is in its notation, else formulaic's."""
+        stata = self.is_standard and any(variable.stata for variable in self.term)
+        level = dict(zip(self.factors, self.levels[column].tolist(), strict=True))
+        parts = []
+        for variable in self.term:
+            if variable in level:
+                levels = variables.levels[variable]
+                spelling = levels.spellings[level[variable]]
+                is_full = levels.base in self.levels[:, self.factors.index(variable)]
+                bracket = spelling if is_full else f"T.{spelling}"
+                own = f"{spelling}.{variable.name}" if stata else f"{variable.text}[{bracket}]"
+                parts.append(own)
+            elif variable in self.numbers:
+                is_alone = len(self.term) == 1 and variable.only is None
+                parts.append(variable.name if is_alone else variable.text)
+        return ("#" if stata else ":").join(parts) or term_text(())
+
+
+def code_terms(formula: Formula, variables: Variables) -> list[Block]:
+    """The intercept, the effects, then the other terms by degree, as R orders them."""
+    spanned: set[Hashable] = set()
+    blocks = list(_code([()] if formula.intercept else [], "exogenous", variables, spanned))
+    for term in formula.effects:
+        codes, levels = variables.cells(term)
+        blocks.append(Block(term, "effect", (), term, codes - 1, levels[1:]))
+    blocks += _code(formula.exogenous, "exogenous", variables, spanned)
+    blocks += _code(formula.endogenous, "endogenous", variables, set(spanned))
+    blocks += _code(formula.instruments, "instrument", variables, set(spanned))
+    return blocks
+
+
+def _code(
+    terms: Sequence[Term], role: Role, variables: Variables, spanned: set[Hashable]
+) -> Iterator[Block]:
+    for term in sorted(terms, key=len):
+        factors = tuple(dict.fromkeys(part for part in term if part in variables.levels))
+        numbers = tuple(part for part in term if part not in variables.levels)
+        fixed = {part: part.omit_base for part in factors if part.omit_base or part.base == "none"}
+        free = [part for part in factors if part not in fixed]
+        slope = Counter((part.expression, part.only) for part in numbers)
+        common = (frozenset(slope.items()), frozenset(fixed))
+
+        new: list[_Coding] = []
+        for size in range(len(free) + 1):
+            for subset in itertools.combinations(free, size):
+                key = (common, frozenset(part.expression for part in subset))
+                if key not in spanned:
+                    spanned.add(key)
+                    new.append(dict.fromkeys(subset, True))
+        codings = _merged(new)
+        if len(codings) > 1 and len(new) == 2 ** len(free) - 1 and any(v.stata for v in term):
+            # Stata gives `a#b` on its own every cell but the one where all are at their base.
+            yield _block(term, role, numbers, fixed | dict.fromkeys(free, False), variables, free)
+            continue
+        for coding in codings:
+            block = _block(term, role, numbers, fixed | coding, variables, ())
+            yield block if len(codings) == 1 else replace(block, is_standard=False)
+
+
+def _merged(codings: Sequence[_Coding]) -> list[_Coding]:
+    """Columns without a factor, beside the same with all its levels but one, are all its levels."""
+    merged: list[_Coding] = []
+    for coding in codings:
+        while partner := next((pair for other in merged if (pair := _pair(coding, other))), None):
+            other, coding = partner
+            merged.remove(other)
+        merged.append(coding)
+    return merged
+
+
+def _pair(first: _Coding, second: _Coding) -> tuple[_Coding, _Coding] | None:
+    """`second` and its union with `first`, if they differ by one factor that lacks its base."""
+    short, long = sorted([first, second], key=len)
+    if len(long) != len(short) + 1 or not short.items() <= long.items():
+        return None
+    (extra,) = long.keys() - short.keys()
+    return (second, long | {extra: False}) if long[extra] else None
+
+
+def _block(
+    term: Term,
+    role: Role,
+    numbers: Term,
+    coding: _Coding,
+    variables: Variables,
+    base_cell: Sequence[Variable],
+) -> Block:
+    """`base_cell`: factors whose base levels are left out only where they all meet."""
+    factors = tuple(dict.fromkeys(part for part in term if part in coding))
+    if not factors:
+        return Block(term, role, numbers, (), None, np.zeros((1, 0), dtype=np.intp))
+    codes, levels = variables.cells(factors)
+    at_base = levels == [variables.levels[factor].base for factor in factors]
+    omitted = at_base[:, [coding[factor] for factor in factors]].any(axis=1)
+    if base_cell:
+        omitted |= at_base[:, [factor in base_cell for factor in factors]].all(axis=1)
+    column = np.where(omitted, NO_COLUMN, np.cumsum(~omitted) - 1)
+    return Block(term, role, numbers, factors, column[codes], levels[~omitted])

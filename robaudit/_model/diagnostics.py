@@ -1,0 +1,124 @@
+"""Checks and notes on what in a regression may surprise its author."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from robaudit._core.arrays import group_sums
+from robaudit._core.fit import Fit
+from robaudit._core.inference import Vcov
+from robaudit._data.cells import MISSING_WORDS
+from robaudit._data.wording import counted, listed, quoted
+from robaudit._errors import InputError
+from robaudit._model.coefficient import Coefficient
+from robaudit._model.functions import COMPARISONS
+from robaudit._model.levels import Variables
+from robaudit._model.model import Factor
+from robaudit._model.sample import Sample
+from robaudit._model.syntax import Call, Formula, Variable, term_text
+
+_WEAK_F = 10
+_PERFECT = 1e-10
+_LOGICAL = {*COMPARISONS, "!", "&", "|", "known"}
+
+
+def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
+    """A note on rows that are alone in a level, or an error if all rows are."""
+    alone = {factor.name: (np.bincount(factor.codes) == 1)[factor.codes] for factor in factors}
+    names = [name for name, rows in alone.items() if rows.any()]
+    for name in names:
+        if alone[name].all():
+            raise InputError(
+                f"Every row is alone in its level of {name}, so those effects explain everything. "
+                "If it is a continuous variable, make it a regressor and not a factor."
+            )
+    if names:
+        count = int(np.count_nonzero(np.any([alone[name] for name in names], axis=0)))
+        yield (
+            f"Kept {counted(count, 'singleton row')}, alone in a level of {listed(names)}. "
+            "reghdfe and fixest drop such rows, which changes N and the standard error but not "
+            "the estimate."
+        )
+
+
+def level_notes(
+    formula: Formula, sample: Sample, variables: Variables, coefficient: Coefficient
+) -> Iterator[str]:
+    """How the variables that are factors were read."""
+    for variable, levels in variables.levels.items():
+        name, column = variable.name, sample.values[variable]
+        if variable.kind == "auto" and column.numbers is None:
+            yield f"{name} holds text, so it is a factor of {counted(len(levels.spellings), 'level')}."
+        if column.text is None:
+            if (variables.numbers(variable) % 1).any():
+                yield f"{name} has fractional values. Each of them is a level of its own."
+            continue
+        for word in sorted(MISSING_WORDS.intersection(levels.spellings)):
+            count = np.count_nonzero(levels.factor.codes == levels.spellings.index(word))
+            yield (
+                f"{quoted(word)} in {name} is read as a level, with {counted(int(count), 'row')}. "
+                f'If it stands for a missing value, filter with {name} != "{word}".'
+            )
+    for block, _ in coefficient.multipliers:
+        for place, variable in enumerate(block.factors):
+            levels = variables.levels[variable]
+            if levels.base not in block.levels[:, place]:
+                yield f"The base level of {variable.name} is {levels.factor.labels[levels.base]}."
+    yield from _logical_notes(formula, sample)
+
+
+def _logical_notes(formula: Formula, sample: Sample) -> Iterator[str]:
+    """R takes TRUE and FALSE for a factor, which matters in a product without its other part."""
+
+    def is_logical(variable: Variable) -> bool:
+        column, expression = sample.values[variable], variable.expression
+        is_test = isinstance(expression, Call) and expression.function in _LOGICAL
+        return not column.categorical and (is_test or column.labels.get(1.0) == "TRUE")
+
+    present = {frozenset(term) for term in formula.terms}
+    for term in formula.terms:
+        for variable in filter(is_logical, term if len(term) > 1 else ()):
+            if not variable.stata and frozenset(term) - {variable} not in present:
+                yield (
+                    f"In {term_text(term)}, {variable.text} counts as 1 or 0. R would also fit a "
+                    "column for where it is false; for that, put it in C()."
+                )
+
+
+def check_outcome(fitted: Fit, outcome: Variable, absorbed: Factor | None) -> Iterator[str]:
+    """A note on a perfect fit, or an error if the absorbed effects alone give one."""
+    if absorbed is not None and fitted.lengths[0] == 0:
+        raise InputError(
+            f"The outcome {outcome.text} does not vary within the levels of {absorbed.name}, so "
+            "nothing is left to explain. Remove those effects, or choose another outcome."
+        )
+    if np.linalg.norm(fitted.residuals) <= _PERFECT * fitted.lengths[0]:
+        yield "The fit is perfect: every residual is zero, up to rounding."
+
+
+def first_stage_notes(fitted: Fit, names: Sequence[str], vcov: Vcov) -> Iterator[str]:
+    """Weak instruments. `names` are the fit's instrumented regressors, in its order."""
+    instruments = np.linalg.qr(fitted.partialled[:, 1 + len(names) :])[0]
+    rows, count = instruments.shape
+    degrees = rows - fitted.projection.rank - count
+    for name, regressor in zip(names, fitted.partialled.T[1:], strict=False):
+        slopes = instruments.T @ regressor
+        residuals = regressor - instruments @ slopes
+        if degrees <= 0 or residuals @ residuals <= _PERFECT * (regressor @ regressor):
+            continue
+        scores = instruments * residuals[:, None]
+        if vcov.cluster is not None:
+            clusters = int(vcov.cluster.max()) + 1
+            scores = group_sums(vcov.cluster, scores, clusters)
+            scale = clusters / (clusters - 1) * (rows - 1) / (degrees + vcov.uncounted())
+            variance = scores.T @ scores * scale
+        elif vcov.kind == "hc1":
+            variance = scores.T @ scores * rows / degrees
+        else:
+            variance = np.eye(count) * (residuals @ residuals) / degrees
+        statistic = slopes @ np.linalg.pinv(variance, hermitian=True) @ slopes / count
+        if statistic < _WEAK_F:
+            yield (
+                f"The first stage for {name} is weak: F = {statistic:.3g}, below {_WEAK_F}. "
+                "Few rows may be enough to change its sign, and with it the estimate's."
+            )

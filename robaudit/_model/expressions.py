@@ -1,0 +1,192 @@
+"""Parsing arithmetic and conditions, in what Stata's and R's grammars have in common.
+
+Where the two would read a text differently, it is an error that asks for parentheses.
+"""
+
+import re
+from collections.abc import Callable
+
+from robaudit._data.column import EXACT_INTEGERS
+from robaudit._data.wording import quoted, suggestion
+from robaudit._model.functions import COMPARISONS, FUNCTIONS, SYNONYMS
+from robaudit._model.syntax import ROW_NUMBER, Arithmetic, Call, Constant, Expression, Name
+from robaudit._model.tokens import Cursor, Token
+
+_CONSTANTS: dict[str, Expression] = {
+    "TRUE": Constant(1.0),
+    "True": Constant(1.0),
+    "FALSE": Constant(0.0),
+    "False": Constant(0.0),
+    "NA": Constant(None),
+    "_n": ROW_NUMBER,
+}
+_SAMPLE_FUNCTIONS = {"scale", "center", "poly", "bs", "ns", "cut", "lag", "mean", "sd", "offset"}
+_BINARY = (*COMPARISONS, "~=", "+", "-", "*", "/", "%%")
+
+
+def parse_expression(text: str, subject: str) -> Expression:
+    cursor = Cursor(text, subject)
+    expression = read_expression(cursor)
+    if cursor.peek().kind != "end":
+        raise cursor.error("expected an operator, such as & or |")
+    return expression
+
+
+def read_expression(cursor: Cursor) -> Expression:
+    def joined(operator: str, word: str, read: Callable[[], Expression]) -> Expression:
+        operands = [read()]
+        while cursor.accept(operator, operator * 2, word):
+            operands.append(read())
+        return Call(operator, tuple(operands)) if len(operands) > 1 else operands[0]
+
+    with cursor.nested():
+        return joined("|", "or", lambda: joined("&", "and", lambda: _negation(cursor)))
+
+
+def _negation(cursor: Cursor) -> Expression:
+    first = cursor.peek()
+    with_word = cursor.accept("not")
+    if not with_word and not cursor.accept("!", "~"):
+        return _comparison(cursor, _sum(cursor))
+    with cursor.nested():
+        if with_word or cursor.peek().is_symbol("!", "~"):
+            return Call("!", (_negation(cursor),))
+        operand = _signed(cursor)
+    if cursor.peek().is_symbol(*_BINARY):
+        raise cursor.error(
+            "Stata applies ! before a comparison or sum, and R after it. "
+            "Add parentheses, as in !(x == 1)",
+            first,
+        )
+    return Call("!", (_comparison(cursor, operand),))
+
+
+def _comparison(cursor: Cursor, left: Expression) -> Expression:
+    if cursor.peek().is_symbol("="):
+        raise cursor.error("write == to compare")
+    if cursor.accept("%in%", "in"):
+        return _membership(cursor, left)
+    operator = cursor.accept(*COMPARISONS, "~=").replace("~", "!")
+    if not operator:
+        return left
+    right = _sum(cursor)
+    if cursor.peek().is_symbol(*COMPARISONS, "~="):
+        raise cursor.error("comparisons cannot be chained. Join them with &, or use inrange")
+    if Constant(None) in (left, right):
+        return _missing_test(cursor, operator, left, right)
+    if Constant("") in (left, right) and operator in ("==", "!="):
+        return _missing_test(cursor, operator, left, right)
+    return Call(operator, (left, right))
+
+
+def _missing_test(cursor: Cursor, operator: str, left: Expression, right: Expression) -> Expression:
+    """Stata's `x < .`, `x != .`, `s != ""` and their opposites."""
+    if left in (Constant(None), Constant("")):
+        left, operator = right, operator.translate(str.maketrans("<>", "><"))
+    if operator in (">", "<="):
+        raise cursor.error("all missing values are read alike. Use missing(x)", cursor.peek(-1))
+    missing = Call("missing", (left,))
+    return missing if operator in ("==", ">=") else Call("!", (missing,))
+
+
+def _membership(cursor: Cursor, left: Expression) -> Expression:
+    """R's `x %in% c(1, 2, 5:9)`, which is false, not missing, where x is missing."""
+
+    def member() -> Expression:
+        low = _signed(cursor)
+        if not cursor.accept(":"):
+            return Call("inlist", (left, low))
+        whole = Call("==", (Arithmetic(("-", "%%"), (left, low, Constant(1.0))), Constant(0.0)))
+        high = _signed(cursor)
+        ends = (Call("pmin", (low, high)), Call("pmax", (low, high)))
+        return Call("&", (Call("inrange", (left, *ends)), whole))
+
+    if cursor.peek(1).is_symbol("("):
+        cursor.accept("c")
+    if opening := cursor.accept("(", "["):
+        members = [member()]
+        while cursor.accept(","):
+            members.append(member())
+        cursor.expect(")" if opening == "(" else "]")
+    else:
+        members = [member()]
+    return Call("known", (Call("|", tuple(members)),))
+
+
+def _sum(cursor: Cursor) -> Expression:
+    def chain(symbols: tuple[str, ...], read: Callable[[], Expression]) -> Expression:
+        operators, operands = [], [read()]
+        while operator := cursor.accept(*symbols):
+            operators.append(operator)
+            operands.append(read())
+        return Arithmetic(tuple(operators), tuple(operands)) if operators else operands[0]
+
+    def product() -> Expression:
+        return chain(("*", "/"), lambda: chain(("%%",), lambda: _signed(cursor)))
+
+    return chain(("+", "-"), product)
+
+
+def _signed(cursor: Cursor, *, is_exponent: bool = False) -> Expression:
+    if sign := cursor.accept("+", "-"):
+        with cursor.nested():
+            operand = _signed(cursor, is_exponent=is_exponent)
+        if sign == "+":
+            return operand
+        if isinstance(operand, Constant) and isinstance(operand.value, float):
+            return Constant(-operand.value)
+        return Arithmetic(("-",), (Constant(0.0), operand))
+    base = read_operand(cursor)
+    if not cursor.accept("^", "**"):
+        return base
+    if is_exponent:
+        raise cursor.error("Stata and R read a^b^c differently. Add parentheses", cursor.peek(-1))
+    return Arithmetic(("^",), (base, _signed(cursor, is_exponent=True)))
+
+
+def read_operand(cursor: Cursor) -> Expression:
+    """A constant, a column, a call, or an expression in parentheses."""
+    token = cursor.take()
+    if token.kind == "number":
+        if token.text.isdigit() and float(token.text) >= EXACT_INTEGERS:
+            raise cursor.error("put an identifier this long in quotes, to keep its digits", token)
+        return Constant(float(token.text))
+    if token.kind == "string":
+        return Constant(token.text)
+    if token.kind == "backticked":
+        return Name(token.text)
+    if token.is_symbol("."):
+        return Constant(None)
+    if token.is_symbol("("):
+        inner = read_expression(cursor)
+        cursor.expect(")")
+        return inner
+    if token.kind != "name":
+        raise cursor.error("expected a column, a number or a function", token)
+    if re.fullmatch(r"\.[a-z]", token.text):
+        raise cursor.error("all missing values are read alike. Use missing(x)", token)
+    if cursor.accept("("):
+        return _call(cursor, token)
+    return _CONSTANTS.get(token.text, Name(token.text))
+
+
+def _call(cursor: Cursor, token: Token) -> Expression:
+    name = token.text.removeprefix("np.")
+    name = SYNONYMS.get(name, name)
+    if name in _SAMPLE_FUNCTIONS:
+        raise cursor.error(
+            f"{name}() is not available, since it depends on more than the row itself. "
+            "Compute it as a column first",
+            token,
+        )
+    if name not in FUNCTIONS:
+        advice = suggestion(name, [*FUNCTIONS, *SYNONYMS], "functions")
+        raise cursor.error(f"there is no function {quoted(token.text)}. {advice}", token)
+    operands = [read_expression(cursor)]
+    while cursor.accept(","):
+        operands.append(read_expression(cursor))
+    cursor.expect(")")
+    if not FUNCTIONS[name].fewest <= len(operands) <= FUNCTIONS[name].most:
+        amount = "few" if len(operands) < FUNCTIONS[name].fewest else "many"
+        raise cursor.error(f"too {amount} arguments for {token.text}()", token)
+    return operands[0] if name == "I" else Call(name, tuple(operands))

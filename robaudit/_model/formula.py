@@ -1,0 +1,192 @@
+"""Parsing a whole formula, in the style of R, fixest or Stata."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from robaudit._errors import InputError
+from robaudit._model.algebra import Terms, check_terms, distinct, identity
+from robaudit._model.syntax import Formula, Term, Variable, names_in, term_text
+from robaudit._model.terms import TermReader, without
+from robaudit._model.tokens import Cursor
+from robaudit._model.variables import read_plain, read_term
+
+_COMMANDS = {"reg", "regress", "areg", "reghdfe", "xtreg", "ivreg2", "ivregress", "ivreghdfe"}
+_OPTIONS = (
+    "Stata's options go elsewhere: absorb(a b) is written | a + b, noconstant is y ~ 0 + x, "
+    "and robust and cluster(c) are the options vcov and cluster"
+)
+_MISPLACED = {
+    ",": _OPTIONS,
+    "[": "give weights through the weights option, and write slopes by group as C(g):x",
+    "if": "give the condition as the filter (--if), apart from the formula",
+    "=": "write ~ between the outcome and the regressors",
+    ")": "this parenthesis closes nothing",
+}
+
+
+def parse_formula(text: str, columns: Sequence[str] | None) -> Formula:
+    """`columns` settle dotted names and Stata's wildcards; None checks the syntax alone."""
+    formula = _FormulaReader(Cursor(text, "formula"), columns).read()
+    check_terms(len(formula.terms))
+    _check_roles(formula)
+    return formula
+
+
+def read_cells(cursor: Cursor, reader: TermReader) -> Terms:
+    """Groups of rows: `a`, or the cells `a^b`, `a#b` or `a:b`. All variables are factors."""
+    terms = reader.stata_item()
+    while len(terms) == 1 and cursor.accept("^", ":"):
+        terms = [terms[0] + term for term in reader.stata_item()]
+    for variable in (variable for term in terms for variable in term):
+        if variable.stata and variable.kind == "number":
+            raise cursor.error(
+                f"{variable.text} is not a group. Slopes by group go before the |, as in C(g):x",
+                cursor.peek(-1),
+            )
+    return distinct(
+        tuple(Variable(part.expression, part.name, part.name, "factor") for part in term)
+        for term in terms
+    )
+
+
+class _FormulaReader:
+    def __init__(self, cursor: Cursor, columns: Sequence[str] | None) -> None:
+        self._cursor = cursor
+        self._columns = columns
+        self._terms = TermReader(cursor, columns)
+        self._intercept = True
+        self._endogenous: Terms = []
+        self._instruments: Terms = []
+
+    def read(self) -> Formula:
+        cursor = self._cursor
+        if cursor.peek().kind == "end" or cursor.peek().is_symbol("~"):
+            raise cursor.error("start with the outcome, as in y ~ x")
+        if cursor.lies_ahead("~"):
+            outcome = read_plain(cursor)
+            cursor.expect("~")
+            exogenous = self._sum()
+        else:
+            self._refuse_command()
+            outcome = read_term(cursor, self._columns, in_list=True)[0]
+            exogenous = self._list()
+        effects = self._parts()
+        if cursor.peek().kind != "end":
+            token = cursor.peek()
+            needs_plus = "terms are joined by + after a ~, and by spaces in a list without one"
+            raise cursor.error(_MISPLACED.get(token.text, needs_plus))
+        if not any(names_in(outcome.expression)) or outcome.kind == "factor":
+            raise InputError("The outcome must be a numeric column, or an expression of columns.")
+        return Formula(
+            replace(outcome, kind="number"),
+            self._intercept or bool(effects),
+            tuple(distinct(exogenous)),
+            tuple(effects),
+            tuple(self._endogenous),
+            tuple(self._instruments),
+        )
+
+    def _refuse_command(self) -> None:
+        word = self._cursor.peek().text
+        if word in _COMMANDS and self._columns is not None and word not in self._columns:
+            raise self._cursor.error("leave out the command, and start with the outcome")
+
+    def _list(self) -> Terms:
+        cursor = self._cursor
+        terms: Terms = []
+        while cursor.peek().kind != "end" and not self._is_over():
+            if not self._instrumented(in_list=True):
+                terms += self._terms.stata_item()
+            check_terms(len(terms) // 4)
+        return terms
+
+    def _is_over(self) -> bool:
+        token = self._cursor.peek()
+        is_condition = token.kind == "name" and token.text == "if"
+        return is_condition or token.is_symbol("|", ",", "[", "=", "+", ":", ")")
+
+    def _sum(self) -> Terms:
+        cursor = self._cursor
+        terms: Terms = []
+        sign = cursor.accept("+", "-") or "+"
+        while sign:
+            if sign == "+" and cursor.accept("-"):
+                sign = "-"
+            token, after = cursor.peek(), cursor.peek(1)
+            is_alone = not after.is_symbol("*", "/", ":", "^", "**", "#")
+            if token.kind == "number" and token.text in ("0", "1") and is_alone:
+                self._intercept = (cursor.take().text == "1") == (sign == "+")
+            elif sign == "-":
+                terms = without(terms, self._terms.product())
+            elif not self._instrumented(in_list=False):
+                terms += self._terms.product()
+            check_terms(len(terms) // 4)
+            sign = cursor.accept("+", "-")
+        return terms
+
+    def _instrumented(self, *, in_list: bool) -> bool:
+        """Reads `(d = z)` or `[d ~ z]`, if that is what comes next."""
+        cursor = self._cursor
+        if not (cursor.peek().is_symbol("(", "[") and cursor.lies_ahead("=", "~", start=1)):
+            return False
+        closing = ")" if cursor.take().text == "(" else "]"
+        self._first_stage(in_list=in_list)
+        cursor.expect(closing)
+        return True
+
+    def _first_stage(self, *, in_list: bool) -> None:
+        if self._endogenous:
+            raise self._cursor.error("give all instruments at once, as in d1 + d2 ~ z1 + z2")
+        read = self._terms.stata_list if in_list else self._terms.sum
+        self._endogenous = read()
+        if not self._cursor.accept("="):
+            self._cursor.expect("~")
+        self._instruments = read()
+        if not self._endogenous or not self._instruments:
+            raise self._cursor.error("IV needs an endogenous regressor and an instrument")
+
+    def _parts(self) -> Terms:
+        """What follows a `|`: fixed effects, a first stage, or both. Returns the effects."""
+        cursor = self._cursor
+        effects: Terms = []
+        if not cursor.accept("|"):
+            return effects
+        if self._is_first_stage():
+            self._first_stage(in_list=False)
+            return effects
+        if cursor.peek().kind == "number" and cursor.peek().text in ("0", "1"):
+            cursor.take()
+        else:
+            effects = read_cells(cursor, self._terms)
+            while cursor.accept("+") or (cursor.peek().kind == "name" and not self._is_over()):
+                effects += read_cells(cursor, self._terms)
+        if cursor.accept("|") and not self._instrumented(in_list=False):
+            self._first_stage(in_list=False)
+        return distinct(effects)
+
+    def _is_first_stage(self) -> bool:
+        return self._cursor.lies_ahead("~") and not self._cursor.lies_ahead("|")
+
+
+def _check_roles(formula: Formula) -> None:
+    """Refuses a variable in two roles that exclude each other."""
+
+    def plain(term: Term) -> object:
+        return identity(tuple(replace(variable, kind="auto") for variable in term))
+
+    regressors = {plain(term): term for term in (*formula.exogenous, *formula.endogenous)}
+    if plain((formula.outcome,)) in regressors:
+        raise InputError(f"The outcome {formula.outcome.text} is also a regressor. Remove one.")
+    exogenous = set(map(plain, (*formula.exogenous, *formula.instruments)))
+    for term in formula.endogenous:
+        if plain(term) in exogenous:
+            raise InputError(
+                f"{term_text(term)} is written as both endogenous and exogenous. Remove one."
+            )
+    for term in formula.effects:
+        twin = regressors.get(plain(term), ())
+        if len(twin) == 1 and twin[0].kind != "factor":
+            raise InputError(
+                f"{term_text(term)} is both a regressor and a fixed effect. Remove one. "
+                "If the part after | lists instruments, write y ~ w | d ~ z instead."
+            )

@@ -1,0 +1,92 @@
+"""Every function and operator that an expression may use. Nothing else can be called."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robaudit._core.arrays import Floats
+
+_ANY_NUMBER = 10_000
+
+
+@dataclass(frozen=True)
+class Function:
+    """apply: on arrays of numbers; None for those that the evaluator works out itself."""
+
+    fewest: int
+    most: int
+    apply: Callable[..., Floats] | None = None
+
+
+def _log(values: Floats, base: Floats | None = None) -> Floats:
+    return np.log(values) if base is None else np.log(values) / np.log(base)
+
+
+def _power(base: Floats, exponent: Floats) -> Floats:
+    """As in Stata, a missing number to the power 0 is missing, and so is 1 to a missing power."""
+    return np.where(np.isnan(base) | np.isnan(exponent), np.nan, base**exponent)
+
+
+def _choose(condition: Floats, chosen: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))
+
+
+_OF_ONE_NUMBER: dict[str, Callable[[Floats], Floats]] = {
+    "abs": np.abs,
+    "asinh": np.arcsinh,
+    "ceil": np.ceil,
+    "cos": np.cos,
+    "exp": np.exp,
+    "exp10": lambda values: 10.0**values,
+    "expm1": np.expm1,
+    "float": lambda values: values.astype(np.float32).astype(np.float64),
+    "floor": np.floor,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "log2": np.log2,
+    "sign": np.sign,
+    "sin": np.sin,
+    "sqrt": np.sqrt,
+    "trunc": np.trunc,
+}
+FUNCTIONS = {name: Function(1, 1, apply) for name, apply in _OF_ONE_NUMBER.items()} | {
+    "log": Function(1, 2, _log),
+    "mod": Function(2, 2, np.mod),
+    "ifelse": Function(3, 3, _choose),
+    "pmax": Function(2, _ANY_NUMBER, lambda *values: functools.reduce(np.maximum, values)),
+    "pmin": Function(2, _ANY_NUMBER, lambda *values: functools.reduce(np.minimum, values)),
+    "I": Function(1, 1),
+    "real": Function(1, 1),
+    "missing": Function(1, _ANY_NUMBER),
+    "inlist": Function(2, _ANY_NUMBER),
+    "inrange": Function(3, 3),
+}
+SYNONYMS = {
+    "ln": "log",
+    "arcsinh": "asinh",
+    "ceiling": "ceil",
+    "int": "trunc",
+    "cond": "ifelse",
+    "as.numeric": "real",
+    "mi": "missing",
+    "is.na": "missing",
+    "between": "inrange",
+}
+ARITHMETIC: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%%": np.mod,
+    "^": _power,
+}
+COMPARISONS: dict[str, np.ufunc] = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}

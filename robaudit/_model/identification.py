@@ -1,0 +1,121 @@
+"""Dropping collinear columns without changing what the audited coefficient means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robaudit._core.arrays import Floats
+from robaudit._data.wording import counted, listed
+from robaudit._errors import InputError
+from robaudit._model.design import Design
+from robaudit._model.dummies import is_dummy
+from robaudit._model.model import Factor
+from robaudit._model.rank import Collinearity, Dependence
+
+_CANCELLED = 1e-5
+
+
+@dataclass(frozen=True)
+class Identification:
+    """dropped: places in the design."""
+
+    dropped: frozenset[int]
+    notes: tuple[str, ...]
+
+
+def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str) -> Identification:
+    """Drop each column that earlier ones explain, if the coefficient does not depend on which.
+
+    It depends on that when its multipliers are not orthogonal to the dependence.
+    """
+    collinearity = Collinearity(design.matrix, design.bucket, weights)
+    found = collinearity.dependences(design.places("effect", "exogenous", "endogenous"))
+    if instruments := design.places("instrument"):
+        first_stage = collinearity.dependences(design.places("effect", "exogenous", "instrument"))
+        found += [dependence for dependence in first_stage if dependence.column in instruments]
+    dropped = frozenset(dependence.column for dependence in found)
+    _check_rows(design, dropped)
+
+    headings = design.headings
+    multipliers = np.array([heading.multiplier for heading in headings])
+    omitted: dict[str, list[str]] = {}
+    notes = []
+    for dependence in found:
+        heading = headings[dependence.column]
+        cause = _cause(design, dependence, absorbed)
+        parts = np.append(multipliers[dependence.on] * dependence.multipliers, -heading.multiplier)
+        if heading.role != "instrument" and abs(parts.sum()) > _CANCELLED * np.abs(parts).sum():
+            notes.append(_excuse(design, dependence, coef, cause))
+        elif heading.role != "effect":
+            omitted.setdefault(cause, []).append(heading.name)
+    notes += [f"Dropped {listed(names)}: {cause}." for cause, names in omitted.items()]
+    _check_instruments(design, dropped, notes)
+    return Identification(dropped, tuple(notes))
+
+
+def _check_rows(design: Design, dropped: frozenset[int]) -> None:
+    rows = len(design.bucket)
+    regressors = design.places("effect", "exogenous", "endogenous")
+    buckets = np.count_nonzero(np.bincount(design.bucket + 1)[1:])
+    columns = buckets + len(regressors)
+    if columns > rows and columns - len(dropped.intersection(regressors)) >= rows:
+        raise InputError(
+            f"The regression has {columns:,} columns but only {counted(rows, 'row')}. "
+            "Use fewer controls and effects, or more rows."
+        )
+
+
+def _cause(design: Design, dependence: Dependence, absorbed: Factor | None) -> str:
+    """In words, what explains a column."""
+    column = design.matrix[:, dependence.column]
+    if not column.any():
+        return "zero in every row used"
+    if (column == column[0]).all():
+        return "the same in every row used"
+    names = list(dict.fromkeys(design.headings[place].family for place in dependence.on))
+    rest = column - design.matrix[:, dependence.on] @ dependence.multipliers
+    if absorbed is not None and (np.ptp(rest) > _CANCELLED * np.ptp(column) or not names):
+        names.insert(0, f"the effects of {absorbed.name}")
+    elif np.abs(rest).max() > _CANCELLED * np.ptp(column) or not names:
+        names.append("the intercept")
+    return f"collinear with {listed(names)}"
+
+
+def _excuse(design: Design, dependence: Dependence, coef: str, cause: str) -> str:
+    """A note, where Stata and R would omit the same column as a matter of course. Else an error.
+
+    That is so for a second copy of a regressor, and for the last of a set of dummies.
+    """
+    heading, column = design.headings[dependence.column], design.matrix[:, dependence.column]
+    if heading.multiplier:
+        raise InputError(
+            f"The coefficient {coef} cannot be estimated: {heading.name} is {cause}. "
+            "Remove what explains it, or choose another coefficient."
+        )
+    audited = [place for place in dependence.on if design.headings[place].multiplier]
+    others = [design.matrix[:, place] for place in audited]
+    is_number = heading.block is not None and not heading.block.factors
+    if is_number and len(dependence.on) == 1 and np.array_equal(column, others[0]):
+        return f"Dropped {heading.name}: it is a copy of {design.headings[audited[0]].name}."
+    in_one_term = all(design.headings[place].family == heading.family for place in audited)
+    in_one_set = all(is_dummy(other) and not (column * other).any() for other in others)
+    if in_one_term or (is_number and is_dummy(column) and in_one_set):
+        return (
+            f"Dropped {heading.name}: {cause}. It becomes a base level, so {coef} is measured "
+            "against it. Check that your own software omits the same column."
+        )
+    raise InputError(
+        f"The coefficient {coef} cannot be estimated: {heading.family} is {cause}. "
+        "Remove one of them, or choose another coefficient."
+    )
+
+
+def _check_instruments(design: Design, dropped: frozenset[int], notes: list[str]) -> None:
+    endogenous = len(set(design.places("endogenous")) - dropped)
+    instruments = len(set(design.places("instrument")) - dropped)
+    if instruments < endogenous:
+        raise InputError(
+            f"The regression has {counted(endogenous, 'endogenous regressor')} but "
+            f"{counted(instruments, 'instrument')} apart from the controls. "
+            + " ".join([*notes, "Add an instrument."])
+        )

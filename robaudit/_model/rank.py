@@ -1,0 +1,100 @@
+"""Finding the columns that the buckets and earlier columns explain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices
+from robaudit._core.projection import triangular_factor, within
+from robaudit._core.regression import NO_BUCKET
+
+# A column is collinear when less than this share of its spread is its own, as in R.
+_TOLERANCE = 1e-7
+_SINGLE_ROUNDING = 2.0**-24
+_DOUBLE_ROUNDING = 2.0**-50
+# Only a column with less than this share of its size left can be explained by rounding.
+_SUSPECT = 1e-3
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Within buckets, `column` is the sum of `multipliers` times the kept columns `on`."""
+
+    column: int
+    on: Indices
+    multipliers: Floats
+
+
+class Collinearity:
+    """The inner products of (n, p) columns within buckets, and how exactly each is known."""
+
+    def __init__(self, columns: Floats, bucket: Indices, weights: Floats) -> None:
+        width = columns.shape[1]
+        factor = triangular_factor(within(columns, bucket, weights))
+        self._factor = np.vstack([factor, np.zeros((width - len(factor), width))])
+        self._lengths = np.linalg.norm(factor, axis=0)
+        self._sizes, self._floors, self._noise = np.empty((3, width))
+        has_constant = (bucket != NO_BUCKET).any()
+        for place, column in enumerate(columns.T):
+            centred = column - np.average(column, weights=weights) if has_constant else column
+            self._sizes[place] = np.sqrt(weights @ column**2)
+            self._floors[place] = _TOLERANCE * np.sqrt(weights @ centred**2)
+            self._noise[place] = _rounding(column) * self._sizes[place]
+
+    def dependences(self, places: Sequence[int]) -> list[Dependence]:
+        """Going through these ascending columns, those that add nothing to the ones kept."""
+        work = self._factor[:, places]
+        kept: list[int] = []
+        found = []
+        for index, place in enumerate(places):
+            rank = len(kept)
+            own = work[rank : place + 1, index].copy()
+            length = float(np.linalg.norm(own))
+            if length <= _SUSPECT * self._sizes[place]:
+                earlier = np.array([places[position] for position in kept], dtype=np.intp)
+                dependence = self._explained(
+                    place, length, earlier, work[:rank, kept], work[:rank, index]
+                )
+                if dependence is not None:
+                    found.append(dependence)
+                    continue
+            if len(own) > 1:
+                # A Householder reflection keeps the kept columns triangular.
+                own[0] += np.copysign(length, own[0])
+                band = work[rank : place + 1, index:]
+                band -= np.outer(own, (own @ band) * (2 / (own @ own)))
+            kept.append(index)
+        return found
+
+    def _explained(
+        self, place: int, length: float, earlier: Indices, triangle: Floats, shared: Floats
+    ) -> Dependence | None:
+        """The column's dependence, unless its own length exceeds the tolerance and rounding."""
+        floor = max(self._floors[place], self._noise[place])
+        if self._lengths[place] <= floor or not len(earlier):
+            return Dependence(place, earlier[:0], shared[:0]) if length <= floor else None
+        multipliers = _back_substitute(triangle, shared)
+        floor = max(floor, float(np.linalg.norm(multipliers * self._noise[earlier])))
+        if length > floor:
+            return None
+        contributions = np.abs(multipliers) * self._lengths[earlier]
+        matters = contributions > min(10 * floor, self._lengths[place] / 100)
+        return Dependence(place, earlier[matters], multipliers[matters])
+
+
+def _back_substitute(triangle: Floats, right: Floats) -> Floats:
+    solution = right.copy()
+    for row in reversed(range(len(right))):
+        solution[row] -= triangle[row, row + 1 :] @ solution[row + 1 :]
+        solution[row] /= triangle[row, row]
+    return solution
+
+
+def _rounding(column: Floats) -> float:
+    """The relative error of storage: fractions that fit Stata's float were rounded to it."""
+    with np.errstate(over="ignore"):
+        if (column.astype(np.float32) != column).any():
+            return _DOUBLE_ROUNDING
+    is_exact = np.abs(column).max() < 2**24 and (np.rint(column) == column).all()
+    return _DOUBLE_ROUNDING if is_exact else _SINGLE_ROUNDING

@@ -1,0 +1,103 @@
+"""What a parsed expression and a parsed formula are made of."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Constant:
+    """None is the missing value."""
+
+    value: float | str | None
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function of the allow-list, a comparison, or a logical operator."""
+
+    function: str
+    operands: tuple["Expression", ...]
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """Operators applied from left to right. A long sum stays flat, so nothing recurses deeply."""
+
+    operators: tuple[str, ...]
+    operands: tuple["Expression", ...]
+
+
+Expression: TypeAlias = Name | Constant | Call | Arithmetic
+ROW_NUMBER = Call("_n", ())
+
+
+def names_in(expression: Expression) -> Iterator[str]:
+    if isinstance(expression, Name):
+        yield expression.name
+    elif not isinstance(expression, Constant):
+        for operand in expression.operands:
+            yield from names_in(operand)
+
+
+# How a factor's base level is chosen, where it is not given as a value. "none" omits no level.
+BaseRule: TypeAlias = Literal["first", "last", "freq", "none"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One operand of a term.
+
+    text: as written, such as `C(g)`. name: of what it is made from, such as `g`.
+    kind: "auto" is a factor if the data hold text, and a number otherwise.
+    base: a factor's base level; None if the formula does not say.
+    omit_base: leave out the base whatever the other terms are, as fixest's `ref` does.
+    only: the level whose indicator this is, as in `1.treat`.
+    stata: whether it is in Stata's notation, whose rules and spellings then apply.
+    """
+
+    expression: Expression
+    text: str = field(compare=False)
+    name: str = field(compare=False)
+    kind: Literal["auto", "factor", "number"] = "auto"
+    base: Constant | BaseRule | None = None
+    omit_base: bool = False
+    only: float | None = None
+    stata: bool = field(default=False, compare=False)
+
+
+# A product of variables. One may repeat, as in `c.x#c.x`. The empty product is the intercept.
+Term: TypeAlias = tuple[Variable, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Terms stand in the order written. effects: those after `|`."""
+
+    outcome: Variable
+    intercept: bool
+    exogenous: tuple[Term, ...]
+    effects: tuple[Term, ...]
+    endogenous: tuple[Term, ...]
+    instruments: tuple[Term, ...]
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (*self.exogenous, *self.endogenous, *self.instruments, *self.effects)
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The distinct variables of the right-hand side."""
+        return tuple(dict.fromkeys(variable for term in self.terms for variable in term))
+
+
+def term_text(term: Term) -> str:
+    """A term as it was written."""
+    if not any(variable.stata for variable in term):
+        return ":".join(variable.text for variable in term) or "Intercept"
+    return "#".join(variable.text for variable in term)

@@ -1,0 +1,128 @@
+"""Reading one operand of a formula: a column, a call, or a factor in any of the three styles."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import cast
+
+from robaudit._model.expressions import read_expression, read_operand
+from robaudit._model.syntax import BaseRule, Constant, Name, Term, Variable, names_in
+from robaudit._model.tokens import Cursor, Token
+
+_FACTOR_CALLS = ("C", "factor", "as.factor")
+_PREFIX = re.compile(r"(i|c|i?b(?:n|[0-9]+|\((?:first|last|freq|[0-9]+)\))|[0-9]+)\.(.*)")
+_TIME_SERIES = re.compile(r"(?:[LFDS][0-9]*)+\..*", re.IGNORECASE)
+
+
+def stata_prefix(token: Token, columns: Collection[str]) -> tuple[str, str] | None:
+    """`ib3.g` as ("ib3", "g"), unless the data have a column of that very name."""
+    match = _PREFIX.fullmatch(token.text)
+    if token.kind != "name" or match is None or token.text in columns:
+        return None
+    return match[1], match[2]
+
+
+def plain_variable(name: str) -> Variable:
+    return Variable(Name(name), name, name)
+
+
+def with_prefix(variable: Variable, prefix: str) -> Variable:
+    variable = replace(variable, text=f"{prefix}.{variable.name}", stata=True)
+    if prefix == "c":
+        return replace(variable, kind="number")
+    if prefix.isdigit():
+        return replace(variable, kind="number", only=float(prefix))
+    base = prefix.removeprefix("i").removeprefix("b").strip("()")
+    if base.isdigit():
+        return replace(variable, kind="factor", base=Constant(float(base)))
+    rule = cast(BaseRule | None, "none" if base == "n" else base or None)
+    return replace(variable, kind="factor", base=rule)
+
+
+def read_term(cursor: Cursor, columns: Collection[str] | None, *, in_list: bool) -> Term:
+    """One variable, or the two of fixest's `i(f, x)`. In a list, `x (…)` is not a call."""
+    first = cursor.peek()
+    if first.kind not in ("name", "backticked"):
+        raise cursor.error(_advice(first))
+    opening = cursor.peek(1)
+    is_call = opening.is_symbol("(") and (not in_list or opening.start == first.end)
+    if first.kind == "backticked" or not is_call:
+        is_lag = first.kind == "name" and _TIME_SERIES.fullmatch(first.text)
+        if is_lag and columns is not None and first.text not in columns:
+            raise cursor.error("lags and differences are not computed. Generate the column first")
+        return (plain_variable(cursor.take().text),)
+    if first.text == "i":
+        return _fixest_interaction(cursor)
+    if first.text in (*_FACTOR_CALLS, "relevel"):
+        return (_factor(cursor),)
+    expression = read_operand(cursor)
+    if not any(names_in(expression)) and "_n" not in cursor.since(first):
+        raise cursor.error("this term uses no column. Remove it", first)
+    return (Variable(expression, cursor.since(first), cursor.since(first), "number"),)
+
+
+def _advice(token: Token) -> str:
+    if token.kind == "number":
+        return "a number is not a term. Put arithmetic inside I(), as in I(x / 100)"
+    if token.kind == "string":
+        return "put a column's name in `backticks`, not in quotes"
+    if token.is_symbol("."):
+        return "name the columns; '.' for all the others is not supported"
+    return "expected a term"
+
+
+def read_plain(cursor: Cursor) -> Variable:
+    """Any expression, as a variable."""
+    first = cursor.peek()
+    expression = read_expression(cursor)
+    text = expression.name if isinstance(expression, Name) else cursor.since(first)
+    return Variable(expression, text, text)
+
+
+def _factor(cursor: Cursor) -> Variable:
+    """`C(g)`, `factor(g)`, `C(g, Treatment("a"))` or `relevel(factor(g), ref = "a")`."""
+    first = cursor.take()
+    cursor.expect("(")
+    if cursor.peek().text in _FACTOR_CALLS and cursor.peek(1).is_symbol("("):
+        with cursor.nested():
+            variable = _factor(cursor)
+    else:
+        variable = replace(read_plain(cursor), kind="factor")
+    if cursor.accept(","):
+        if first.text == "relevel":
+            variable = replace(variable, base=_level(cursor, "ref"))
+        elif cursor.accept("Treatment", "contr.treatment") and cursor.accept("("):
+            variable = replace(variable, base=_level(cursor, "reference", "base"))
+            cursor.expect(")")
+        else:
+            raise cursor.error('only a base level can be chosen, as in C(g, Treatment("a"))')
+    cursor.expect(")")
+    return replace(variable, text=cursor.since(first))
+
+
+def _level(cursor: Cursor, *keywords: str) -> Constant:
+    if cursor.accept(*keywords):
+        cursor.expect("=")
+    first = cursor.peek()
+    level = read_expression(cursor)
+    if not isinstance(level, Constant) or level.value is None:
+        raise cursor.error("a level is one number, or text in quotes", first)
+    return level
+
+
+def _fixest_interaction(cursor: Cursor) -> Term:
+    """`i(f, ref = a)` is a factor. `i(f, x, ref = a)` is a slope for each level but `ref`."""
+    cursor.take()
+    cursor.expect("(")
+    factor = replace(read_plain(cursor), kind="factor")
+    factor = replace(factor, text=f"i({factor.name})")
+    slope: tuple[Variable, ...] = ()
+    more = cursor.accept(",")
+    if more and cursor.peek().kind in ("name", "backticked") and cursor.peek(1).text != "=":
+        slope = (replace(read_plain(cursor), kind="number"),)
+        factor = replace(factor, base="none")
+        more = cursor.accept(",")
+    if more:
+        factor = replace(factor, base=_level(cursor, "ref"), omit_base=True)
+    cursor.expect(")")
+    return (factor, *slope)
