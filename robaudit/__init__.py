@@ -1,6 +1,49 @@
 """How few rows must be dropped to overturn a regression coefficient, with proof."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from robaudit._errors import InputError, InternalError, RobauditError
 from robaudit._version import __version__
 
-__all__ = ["InputError", "InternalError", "RobauditError", "__version__"]
+if _TYPE_CHECKING:
+    from robaudit._api import Result, audit, audit_arrays
+    from robaudit._audit.gate import Gate
+    from robaudit._audit.options import Options
+    from robaudit._audit.result import Concentration, Finding, Sample, Stage, Witness
+
+__all__ = [
+    "Concentration",
+    "Finding",
+    "Gate",
+    "InputError",
+    "InternalError",
+    "Options",
+    "Result",
+    "RobauditError",
+    "Sample",
+    "Stage",
+    "Witness",
+    "__version__",
+    "audit",
+    "audit_arrays",
+]
+
+# These load on first use, so that importing the package loads neither numpy nor pandas.
+_HOMES = {
+    **dict.fromkeys(["Result", "audit", "audit_arrays"], "_api"),
+    **dict.fromkeys(["Concentration", "Finding", "Sample", "Stage", "Witness"], "_audit.result"),
+    "Gate": "_audit.gate",
+    "Options": "_audit.options",
+}
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'robaudit' has no attribute {name!r}")
+        return getattr(_import_module(f"robaudit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

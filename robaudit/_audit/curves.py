@@ -1,9 +1,22 @@
 """What a figure needs beyond the result: the found paths and the certified envelope."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from robaudit._audit.effort import Effort
+from robaudit._audit.proof import prove, require_order, smallest
+from robaudit._audit.result import Result
+from robaudit._audit.run import Examination, start_effort
+from robaudit._audit.witness import error_without
 from robaudit._core.arrays import Floats
+from robaudit._core.budget import Budget
+from robaudit._core.problem import sign_problems
+from robaudit._core.threads import serial_blas
+
+# Thresholds between the estimate and the target, each of which gives the envelope one step.
+_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -18,3 +31,89 @@ class Curves:
     paths: Mapping[str, Floats]
     limits: Mapping[str, Floats]
     intervals: tuple[tuple[int, float, float], ...] = ()
+
+
+def recorded_curves(result: Result) -> Curves:
+    """What the result alone shows: its own set's path, and that the threshold is out of reach."""
+    paths, limits = {}, {}
+    if result.witness is not None:
+        paths["smallest"] = np.array([result.estimate, *result.witness.path], dtype=float)
+    if result.lower > 1:
+        limits["target"] = np.full(result.lower, result.threshold or 0.0)
+        limits["target"][0] = result.estimate
+    return Curves(paths, limits)
+
+
+def trace_curves(examination: Examination, budget: Budget) -> Curves:
+    """Add the classic searches' paths, and certify thresholds on the way to the target."""
+    result, sets = examination.result, examination.bracket.sets
+    recorded = recorded_curves(result)
+    paths = dict(recorded.paths)
+    towards = (result.threshold or 0.0) - result.estimate
+    for name in ("amip", "kzc"):
+        removal = sets.get(name)
+        if removal is None or removal is smallest(sets):
+            continue
+        if result.target != "2sigma" or not towards * (removal.path[-1] - result.estimate) < 0:
+            paths[name] = removal.path
+    with serial_blas():
+        limits = {**recorded.limits, **_paper_limits(examination)} if recorded.limits else {}
+        by_paper_alone = len(limits) > 1 and result.options.method != "auto"
+        if limits and not by_paper_alone:
+            effort = start_effort(result.options, replace(budget, deadline=None))
+            limits["steps"] = _stepped_limit(examination, list(paths.values()), effort)
+        return Curves(paths, limits, _intervals(examination))
+
+
+def _paper_limits(examination: Examination) -> dict[str, Floats]:
+    """The estimate moved by U_k. For IV, U_k bounds a stage and not the estimate."""
+    result, proof = examination.result, examination.bracket.proofs[0]
+    if examination.model.regression.is_iv:
+        return {}
+    side = np.sign(result.estimate - (result.threshold or 0.0))
+    return {
+        method: result.estimate - side * np.maximum.accumulate(effects[: min(lower, result.lower)])
+        for method, effects in proof.effects.items()
+        if (lower := proof.certificates[method])
+    }
+
+
+def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort) -> Floats:
+    """For each k, the nearest of the intermediate thresholds that is proven out of reach."""
+    result, model = examination.result, examination.model
+    target = result.threshold or 0.0
+    limit = np.full(result.lower, target)
+    limit[0], covered = result.estimate, 1
+    for step, value in enumerate(np.linspace(result.estimate, target, _STEPS + 2)[1:-1].tolist()):
+        if covered >= result.lower or effort.budget.exhausted:
+            break
+        upper = _first_crossing(paths, value, np.sign(result.estimate - target))
+        lower = result.lower
+        with effort.share(1 / (_STEPS - step)):
+            for problem in sign_problems(model.regression, model.fit, value):
+                lower = prove(problem, upper, lower, effort, quick=True).lower
+        require_order({"envelope": lower}, {"path": upper})
+        limit[covered:lower] = value
+        covered = max(covered, lower)
+    return limit
+
+
+def _first_crossing(paths: list[Floats], value: float, side: float) -> int | None:
+    crossings = [np.flatnonzero(side * (path - value) < 0) for path in paths]
+    return min((int(steps[0]) for steps in crossings if len(steps)), default=None)
+
+
+def _intervals(examination: Examination) -> tuple[tuple[int, float, float], ...]:
+    """Confidence intervals before and after the removal, for a target about significance."""
+    model, alpha = examination.model, examination.result.options.alpha
+    if alpha is None:
+        return ()
+    ends = [(0, model.fit.estimate, model.standard_error)]
+    best = smallest(examination.bracket.sets)
+    if best is not None and best.estimate is not None:
+        ends.append((best.size, best.estimate, error_without(model, best.rows)))
+    return tuple(
+        (size, estimate, error.critical_value(alpha) * error.value)
+        for size, estimate, error in ends
+        if error is not None
+    )

@@ -10,10 +10,11 @@ from robaudit._audit.gate import parse_requirement
 from robaudit._errors import InputError
 
 SIGNIFICANCE_TARGETS = ("significance", "significant-flip")
+METHODS = ("acre", "ohare", "enclosure")
 _CHOICES = {
     "vcov": ("iid", "hc1"),
     "target": ("sign", "2sigma", "threshold", *SIGNIFICANCE_TARGETS),
-    "method": ("auto", "acre", "ohare", "enclosure"),
+    "method": ("auto", *METHODS),
     "msn": ("rti", "spectral"),
 }
 _DEFAULT_ALPHA = 0.05

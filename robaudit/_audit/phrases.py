@@ -10,9 +10,9 @@ def count(amount: int, noun: str) -> str:
 
 
 def percent(part: float, whole: float) -> str:
-    """Three significant digits, never in scientific notation."""
+    """Two decimals, or as many as give two significant digits."""
     share = 100 * part / whole
-    decimals = max(0, 2 - math.floor(math.log10(share))) if share > 0 else 0
+    decimals = max(2, 1 - math.floor(math.log10(share))) if share > 0 else 2
     return f"{share:.{decimals}f}%"
 
 

@@ -13,6 +13,7 @@ from robaudit._audit.options import Options
 from robaudit._errors import InputError
 
 SCHEMA = 1
+Stop = Literal["max-k", "time-limit", "interrupt"]
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Result:
     reduced_form: Stage | None = None
     first_stage: Stage | None = None
     gate: Gate | None = None
-    stopped: Literal["max-k", "time-limit", "interrupt"] | None = None
+    stopped: Stop | None = None
     notes: tuple[str, ...] = ()
     explanation: tuple[Finding, ...] = ()
     options: Options

@@ -9,7 +9,10 @@ from typing import Annotated
 
 import typer
 
+from robaudit._cli.batch import batch
+from robaudit._cli.run import run
 from robaudit._cli.shell import Exit, emit, tell
+from robaudit._cli.verify import verify
 from robaudit._errors import InputError, InternalError
 from robaudit._version import __version__
 
@@ -20,6 +23,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+for command in (run, batch, verify):
+    app.command(no_args_is_help=True)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -45,11 +46,16 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def page_width() -> int:
+    """The columns that `show` fills."""
+    return min(console().width, _WIDEST)
+
+
 def show(renderable: "RenderableType") -> None:
     """Draw on standard output, without padding at the ends of lines."""
     screen = console()
     with screen.capture() as capture:
-        screen.print(renderable, width=min(screen.width, _WIDEST))
+        screen.print(renderable, width=page_width())
     emit("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
 
 
@@ -57,6 +63,15 @@ def emit(text: str) -> None:
     """Write to standard output as it is."""
     with _reader_may_leave(1):
         print(text, end="", flush=True)
+
+
+def emit_wrapped(heading: str, *sentences: str | None) -> None:
+    """A heading, and under it each sentence that is there, indented and wrapped."""
+    wrapper = textwrap.TextWrapper(
+        79, initial_indent="  ", subsequent_indent="  ", break_long_words=False
+    )
+    lines = [wrapper.fill(printable(sentence)) for sentence in sentences if sentence]
+    emit("\n".join([printable(heading), *lines, ""]))
 
 
 def tell(label: str, message: str) -> None:

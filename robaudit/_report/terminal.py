@@ -43,12 +43,12 @@ def _blocks(result: Result) -> Iterator[RenderableType]:
     for label, value in facts(result):
         header.add_row(label, _text(value))
     yield header
-    yield _table(bounds_table(result), lead=True)
+    yield draw_table(bounds_table(result), lead=True)
     yield _text(summary(result), "bold")
     if result.gate is not None:
         yield _text(verdict(result) or "", _GATE_STYLES[result.gate.status])
     if stages := stages_table(result):
-        yield _table(stages)
+        yield draw_table(stages)
     for index, finding in enumerate(result.explanation):
         title = [] if index else [_text("What limits the certificate", "bold")]
         remedy = Padding(_text(f"Remedy: {finding.remedy}"), (0, 0, 0, 2))
@@ -58,10 +58,10 @@ def _blocks(result: Result) -> Iterator[RenderableType]:
         yield Group(
             _text("The removal set, most influential first", "bold"), *map(_text, sentences)
         )
-        yield _table(rows_table(result.witness))
+        yield draw_table(rows_table(result.witness))
 
 
-def _table(cells: Cells, *, lead: bool = False) -> Table:
+def draw_table(cells: Cells, *, lead: bool = False) -> Table:
     """With `lead`, the rows that have a label in the first column stand out."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, side in zip(cells.header, cells.align, strict=True):

@@ -37,8 +37,8 @@ def plot_brackets(named_results: Iterable[tuple[str, Result]]) -> "Figure":
     right = 2.0 * max((result.upper or result.lower for result in results), default=1)
     right = max(right, 12)
     for line, result in enumerate(results):
-        style = ":" if result.upper is None else "-"
-        axes.hlines(line, result.lower, result.upper or right, NEUTRAL, style, linewidth=1.5)
+        style = ":" if result.upper is None or not result.certificates else "-"
+        axes.hlines(line, result.lower, result.upper or right, NEUTRAL, linestyle=style)
     papers = [_paper_bound(result) for result in results]
     _mark(axes, papers, "ACRE or OHARE alone", _PAPER)
     _mark(axes, [result.upper for result in results], "Found: this many suffice", _UPPER)

@@ -66,7 +66,7 @@ def _vertical_range(result: Result, curves: Curves) -> tuple[float, float]:
     for _, centre, half_width in curves.intervals:
         values += [centre - half_width, centre + half_width]
     span = max(values) - min(values) or 1.0
-    end = result.witness and result.witness.estimate
+    end = result.witness.estimate if result.witness else None
     if end is not None:
         values.append(float(np.clip(end, min(values) - span, max(values) + span)))
     span = max(values) - min(values) or 1.0
@@ -81,12 +81,14 @@ def _draw_limits(axes: "Axes", result: Result, curves: Curves) -> None:
     far_edge = axes.get_ylim()[0 if falls else 1]
     best = _tightest(list(curves.limits.values()), falls)
     rows = np.arange(len(best))
-    axes.plot(rows, best, color=PROVEN, linewidth=1.6, label="Certified envelope", **_dots(best))
+    axes.plot(
+        rows, best, color=PROVEN, linewidth=1.6, label="Certified envelope", marker=_dots(best)
+    )
     axes.fill_between(
         rows, best, far_edge, color=PROVEN, alpha=0.16, linewidth=0, label="Proven out of reach"
     )
     for method, limit in curves.limits.items():
-        if method in ("acre", "ohare") and len(curves.limits) > 1:
+        if method in ("acre", "ohare") and "steps" in curves.limits:
             axes.plot(limit, ":", color=PROVEN, linewidth=1.2, label=f"{method_name(method)} alone")
 
 
@@ -102,7 +104,7 @@ def _draw_paths(axes: "Axes", curves: Curves) -> None:
     for index, (method, path) in enumerate(curves.paths.items()):
         if index == 0:
             name = "Smallest set found"
-            axes.plot(path, color=FOUND, linewidth=1.6, label=name, zorder=3, **_dots(path))
+            axes.plot(path, color=FOUND, linewidth=1.6, label=name, zorder=3, marker=_dots(path))
         else:
             colour, dashes = ALSO_FOUND[index - 1], _DASHES[index - 1]
             axes.plot(path, dashes, color=colour, linewidth=1.2, label=method_name(method))
@@ -125,6 +127,6 @@ def _draw_target(axes: "Axes", result: Result, curves: Curves) -> None:
         axes.set_xlim(left=-0.03 * axes.get_xlim()[1])
 
 
-def _dots(values: Floats) -> dict[str, object]:
+def _dots(values: Floats) -> str:
     """Short curves show their points, since only whole numbers of rows can go."""
-    return {"marker": "o", "markersize": 3} if len(values) <= _MOST_DOTS else {}
+    return "." if len(values) <= _MOST_DOTS else ""

@@ -1,0 +1,175 @@
+"""The library's two entry points, and a result that can show itself."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from robaudit import _audit
+from robaudit._audit.arrays import ARRAY_FORMULA, examine_arrays
+from robaudit._audit.curves import recorded_curves, trace_curves
+from robaudit._audit.options import Options
+from robaudit._audit.run import Examination, examine
+from robaudit._core.budget import Budget
+from robaudit._data import open_source
+from robaudit._report import notebook
+from robaudit._report.plot import plot_envelope, require_matplotlib
+from robaudit._report.wording import number, summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(_audit.Result):
+    """Bounds on the fewest rows whose removal reaches the target.
+
+    lower: proven; no set of fewer rows reaches the target.
+    upper: the size of `witness`, a set confirmed by a fresh refit; None if none was found.
+    certificates, searches: each method's own lower and upper bound.
+
+    docs/python-api.md lists the other fields.
+    """
+
+    _examination: Examination | None = field(default=None, compare=False)
+
+    @classmethod
+    def _of(cls, examination: Examination) -> Self:
+        record = examination.result
+        values = {entry.name: getattr(record, entry.name) for entry in fields(record)}
+        return cls(**values, _examination=examination)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line for each method, with the columns bound, method, rows and percent."""
+        return notebook.to_frame(self)
+
+    def plot(self) -> "Figure":
+        """The estimate against rows removed: found paths, certified envelope and bracket.
+
+        The envelope is computed now. A result from `from_dict` or a pickle no longer has the
+        data, and shows only what it records.
+        """
+        require_matplotlib()
+        if self._examination is None:
+            return plot_envelope(self, recorded_curves(self))
+        return plot_envelope(self, trace_curves(self._examination, Budget()))
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(coef={self.coef!r}, estimate={number(self.estimate)}, "
+            f"target={self.target!r}, lower={self.lower}, upper={self.upper})"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.coef} = {number(self.estimate)}. {summary(self)}"
+
+    def _repr_html_(self) -> str:
+        return notebook.to_html(self)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle as the JSON content, which every later release opens, and without the data."""
+        return type(self).from_dict, (self.to_dict(),)
+
+
+def audit(
+    data: pd.DataFrame | str | os.PathLike[str],
+    formula: str,
+    *,
+    coef: str | None = None,
+    weights: str | None = None,
+    where: str | None = None,
+    vcov: str | None = None,
+    cluster: str | None = None,
+    absorb: str | None = None,
+    target: str | None = None,
+    threshold: float | None = None,
+    alpha: float | None = None,
+    method: str = "auto",
+    msn: str = "rti",
+    max_k: int | None = None,
+    time_limit: float | None = None,
+    require: int | str | None = None,
+    id: str | Sequence[str] = (),
+    explain: bool = False,
+) -> Result:
+    """Bound the fewest rows whose removal overturns one coefficient.
+
+    data: a DataFrame, or the path of a Stata, delimited, Excel, Parquet, SPSS or SAS file.
+    formula: in the style of R, fixest or Stata.
+    coef: a coefficient or a linear combination; by default the endogenous regressor, else the
+        first term.
+    weights, cluster, absorb, id: names of columns. where: a row filter. vcov: "iid" or "hc1".
+    target: "sign" (the default), "2sigma", "significance" or "significant-flip", the last two at
+        level `alpha`. Or give `threshold`, a value to reach.
+    method: "auto", "acre", "ohare" or "enclosure". msn: "rti" or "spectral".
+    max_k, time_limit: stop early with valid bounds, as Ctrl-C does.
+    require: a number of rows or a text such as "0.5%"; the verdict is `result.gate`.
+    explain: fill `result.explanation` with what limits the certificate.
+
+    Prints nothing. Raises InputError for unusable input.
+    """
+    options = Options(
+        formula=formula,
+        coef=coef,
+        weights=weights,
+        where=where,
+        vcov=vcov,
+        cluster=cluster,
+        absorb=absorb,
+        target=target,
+        threshold=threshold,
+        alpha=alpha,
+        method=method,
+        msn=msn,
+        max_k=max_k,
+        time_limit=time_limit,
+        require=require,
+        id=id,
+        explain=explain,
+    )
+    return Result._of(examine(open_source(data), options, Budget(), catch_interrupt=True))
+
+
+def audit_arrays(
+    X: ArrayLike,
+    y: ArrayLike,
+    direction: ArrayLike | int,
+    *,
+    weights: ArrayLike | None = None,
+    buckets: ArrayLike | None = None,
+    vcov: str | None = None,
+    target: str | None = None,
+    threshold: float | None = None,
+    alpha: float | None = None,
+    method: str = "auto",
+    msn: str = "rti",
+    max_k: int | None = None,
+    time_limit: float | None = None,
+    require: int | str | None = None,
+    explain: bool = False,
+) -> Result:
+    """Audit direction · β, where β is the least-squares fit of y on the columns of X.
+
+    X: (n, d). No intercept is added. y: (n,).
+    direction: (d,), such as a new point's features for its prediction, or a column's index.
+    weights: (n,), not negative. buckets: (n,) labels of a fixed effect to absorb.
+
+    The other options are those of `audit`. `witness.rows` count from 1 here too.
+    """
+    options = Options(
+        formula=ARRAY_FORMULA,
+        vcov=vcov,
+        target=target,
+        threshold=threshold,
+        alpha=alpha,
+        method=method,
+        msn=msn,
+        max_k=max_k,
+        time_limit=time_limit,
+        require=require,
+        explain=explain,
+    )
+    return Result._of(examine_arrays(X, y, direction, weights, buckets, options))

@@ -1,0 +1,128 @@
+"""Bracketing the fewest rows that take the estimate to one threshold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from robaudit._audit.effort import Effort
+from robaudit._audit.proof import (
+    Proof,
+    Sets,
+    prove,
+    require_order,
+    sizes,
+    smallest,
+    upper_bound,
+    weakest,
+)
+from robaudit._audit.result import Stage
+from robaudit._audit.stages import audit_stages
+from robaudit._certify.enumeration import enumerate_sets
+from robaudit._core.arrays import Indices
+from robaudit._core.problem import sign_problems
+from robaudit._model import Model
+from robaudit._search import Goal, Threshold, improve, search
+from robaudit._search.task import Task
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Certificates and sets for one target. One that contradicts itself cannot be built.
+
+    threshold: None for a target about significance.
+    proofs: the sign problems behind the certificates. Empty if there is none to prove.
+    stages: an IV's reduced form and first stage.
+    """
+
+    threshold: float | None
+    certificates: Mapping[str, int]
+    sets: Sets
+    proofs: tuple[Proof, ...] = ()
+    stages: tuple[Stage, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_order(self.certificates, sizes(self.sets))
+
+    @property
+    def lower(self) -> int:
+        return max(self.certificates.values(), default=1)
+
+    @property
+    def upper(self) -> int | None:
+        return upper_bound(self.sets)
+
+
+def find_sets(model: Model, goal: Goal, most: int, effort: Effort, share: float = 0.5) -> Sets:
+    """Every search, in at most this share of the time that is left."""
+    with effort.share(share) as budget:
+        return search(model.regression, model.fit, goal, most=most, budget=budget)
+
+
+def with_suggestions(
+    model: Model, goal: Goal, sets: Sets, orders: list[Indices], lower: int, effort: Effort
+) -> Sets:
+    """The sets, and a smaller one if starting from these orders of rows gives one."""
+    best = smallest(sets)
+    if not orders or (best is not None and best.size <= lower):
+        return sets
+    most = effort.most(model.regression.rows)
+    with effort.share(1.0) as budget:
+        better = improve(
+            model.regression,
+            model.fit,
+            goal,
+            orders,
+            best=best,
+            floor=lower,
+            most=most,
+            budget=budget,
+        )
+    return sets if better is None or better is best else {**sets, "guided": better}
+
+
+def bracket_threshold(
+    model: Model, threshold: float, sets: Sets, enough: int, effort: Effort
+) -> Bracket:
+    """Prove up to a lower bound of `enough`, then let the proof's worst cases guide a search."""
+    problems = sign_problems(model.regression, model.fit, threshold)
+    if not problems:
+        return Bracket(threshold, {}, sets)
+    upper = upper_bound(sets)
+    orders: list[Indices] = []
+    stages: tuple[Stage, ...] = ()
+    with effort.share(0.9):
+        if model.regression.is_iv:
+            audits = audit_stages(model, threshold, problems, upper, enough, effort)
+            proofs = tuple(audit.proof for audit in audits)
+            stages = tuple(audit.stage for audit in audits)
+            orders += [best.rows for audit in audits if (best := smallest(audit.sets))]
+        else:
+            proofs = (prove(problems[0], upper, enough, effort),)
+    for proof in proofs:
+        orders += proof.enclosure.suggestions if proof.enclosure else ()
+    certificates = weakest([proof.certificates for proof in proofs])
+    lower = max(certificates.values(), default=1)
+    sets = with_suggestions(model, Threshold(threshold), sets, orders, lower, effort)
+    bracket = Bracket(threshold, certificates, sets, proofs, stages)
+    if effort.options.method == "auto" and certificates:
+        return _with_enumeration(model, threshold, bracket, enough, effort)
+    return bracket
+
+
+def _with_enumeration(
+    model: Model, threshold: float, bracket: Bracket, enough: int, effort: Effort
+) -> Bracket:
+    """Narrow the bracket by trying every set within it, as far as they are few."""
+    most = min(enough, bracket.upper or enough) - 1
+    if bracket.lower > most:
+        return bracket
+    with effort.share(1.0) as budget:
+        tried = enumerate_sets(
+            model.regression, model.fit, threshold, proven=bracket.lower, most=most, budget=budget
+        )
+    certificates, sets = dict(bracket.certificates), dict(bracket.sets)
+    if tried.lower > bracket.lower:
+        certificates["enumeration"] = tried.lower
+    if tried.rows is not None:
+        task = Task(model.regression, model.fit, Threshold(threshold))
+        sets["enumeration"] = task.confirm(tried.rows)
+    return replace(bracket, certificates=certificates, sets=sets)

@@ -1,0 +1,86 @@
+"""What limits the certificate, in the user's variable names, each with a remedy."""
+
+from collections.abc import Iterator
+
+from robaudit._audit.bracket import Bracket
+from robaudit._audit.features import awkward_features
+from robaudit._audit.limits import hard_limits
+from robaudit._audit.options import Options
+from robaudit._audit.phrases import count, listing
+from robaudit._audit.proof import Proof
+from robaudit._audit.result import Finding, Stop
+from robaudit._model import Model
+
+_OBSTACLES = {
+    "margin": (
+        "the estimate may come so near the target that rounding could hide the difference",
+        "Centre the variables, and drop controls that nearly repeat each other.",
+    ),
+    "controls": (
+        "the proof cannot pin down how far the controls' coefficients move",
+        "Fewer controls help, above all fewer that rest on a small number of rows.",
+    ),
+    "slack": (
+        "the proof must allow for sets that are worse than any that was found",
+        "The truth lies within the bracket; report both ends. Fewer controls tend to narrow it.",
+    ),
+}
+
+
+def explain(
+    model: Model, bracket: Bracket, options: Options, stopped: Stop | None
+) -> tuple[Finding, ...]:
+    """Where the proof ended, and then the features of the data that make proofs hard."""
+    findings = hard_limits(model, bracket, options, stopped)
+    if bracket.lower == bracket.upper:
+        message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
+        findings.append(Finding("exact", message, "None is needed."))
+    elif bracket.certificates:
+        findings += _end_of_proof(model, bracket, options)
+    reach = bracket.upper or bracket.lower
+    return (*findings, *awkward_features(model, reach, absorbed_too=options.method == "acre"))
+
+
+def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[Finding]:
+    if bracket.stages and bracket.stages[1].lower < bracket.stages[0].lower:
+        yield Finding(
+            "first-stage",
+            f"The first stage is the weaker link: that {listing(model.instrument_names)} keeps "
+            f"the sign of its effect on {model.regressor_name} is proven only for up to "
+            f"{count(bracket.stages[1].lower - 1, 'row')}.",
+            "Audit the reduced form, which does not depend on the first stage.",
+        )
+    if options.target == "significant-flip":
+        yield Finding(
+            "target",
+            "The certificate covers only the change of sign, and significance on the other side "
+            "usually takes more rows.",
+            "Report both ends of the bracket.",
+        )
+    elif options.method in ("acre", "ohare"):
+        yield Finding(
+            "method",
+            f"{options.method.upper()} bounds three sums separately and multiplies the bounds, "
+            "which can lose a factor of several.",
+            "The method auto adds the enclosure, which is usually much tighter.",
+        )
+    else:
+        yield from _end_of_enclosure(model, min(bracket.proofs, key=lambda proof: proof.lower))
+
+
+def _end_of_enclosure(model: Model, proof: Proof) -> Iterator[Finding]:
+    enclosure = proof.enclosure
+    if enclosure is None:
+        return
+    if enclosure.obstacle in _OBSTACLES:
+        cause, remedy = _OBSTACLES[enclosure.obstacle]
+        message = f"The enclosure stops at {count(enclosure.lower, 'row')}: there, {cause}."
+        yield Finding(enclosure.obstacle, message, remedy)
+    if len(enclosure.set_aside):
+        rows = [str(row + 1) for row in sorted(model.positions[enclosure.set_aside])]
+        yield Finding(
+            "set-aside",
+            f"To get that far it had to assume the worst of {count(len(rows), 'row')} with rare "
+            f"levels or extreme controls ({listing(rows)}), which costs some of its strength.",
+            "Check those rows for miscoded values.",
+        )

@@ -1,0 +1,71 @@
+"""Why an audit has no certificate, or ended early. These are said whether asked for or not."""
+
+from robaudit._audit.bracket import Bracket
+from robaudit._audit.effort import Effort
+from robaudit._audit.options import Options
+from robaudit._audit.phrases import count
+from robaudit._audit.result import Finding, Stop
+from robaudit._model import Model
+
+
+def stop_reason(model: Model, bracket: Bracket, effort: Effort) -> Stop | None:
+    if effort.cut_short:
+        return "interrupt" if effort.budget.interrupted else "time-limit"
+    rows = model.regression.rows
+    return "max-k" if bracket.upper is None and effort.most(rows) < rows else None
+
+
+def limit_notes(
+    model: Model, bracket: Bracket, options: Options, stopped: Stop | None
+) -> list[str]:
+    findings = hard_limits(model, bracket, options, stopped)
+    return [f"{finding.message} {finding.remedy}" for finding in findings]
+
+
+def hard_limits(
+    model: Model, bracket: Bracket, options: Options, stopped: Stop | None
+) -> list[Finding]:
+    findings = (_uncertified(model, bracket, options), _stop(options, stopped))
+    return [finding for finding in findings if finding is not None]
+
+
+def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | None:
+    regression = model.regression
+    if bracket.certificates or bracket.upper == 1:
+        return None
+    if options.target == "significance":
+        return Finding(
+            "target",
+            "No certificate covers a standard error that changes with the rows, so nothing above "
+            "1 is certified.",
+            "The targets sign, 2sigma and significant-flip, and any threshold, can be certified.",
+        )
+    if regression.is_iv and not regression.is_ratio:
+        instruments = count(regression.instruments.shape[1], "instrument")
+        regressors = count(1 + regression.endogenous.shape[1], "endogenous regressor")
+        return Finding(
+            "over-identified",
+            f"With {instruments} for {regressors} the estimate is not a ratio of two "
+            "regressions, so nothing above 1 is certified.",
+            "For a certificate, use one instrument and one endogenous regressor.",
+        )
+    return Finding(
+        "conditioning",
+        "The regression is too ill-conditioned, or the estimate too near the target, for a proof "
+        "to outweigh rounding, so nothing above 1 is certified.",
+        "Centre the variables, and drop controls that nearly repeat each other or the regressor.",
+    )
+
+
+def _stop(options: Options, stopped: Stop | None) -> Finding | None:
+    valid = "The bounds are valid, but may not be the best."
+    match stopped:
+        case "max-k":
+            message = f"No set of more than {count(options.max_k or 0, 'row')} was considered."
+            return Finding(stopped, message, "Raise max-k to go further.")
+        case "time-limit":
+            message = f"The time limit cut the audit short. {valid}"
+            return Finding(stopped, message, "Raise the limit to go further.")
+        case "interrupt":
+            return Finding(stopped, f"Interrupted. {valid}", "Let it finish to go further.")
+    return None

@@ -1,0 +1,109 @@
+"""Running the certificates on one sign problem, and holding them against the sets found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from robaudit._audit.effort import Effort
+from robaudit._certify.enclosure import Enclosure, enclose
+from robaudit._certify.paper import acre, estimated_cost, ohare
+from robaudit._core.arrays import Floats
+from robaudit._core.problem import SignProblem
+from robaudit._errors import InternalError
+from robaudit._search import Removal
+
+Sets = Mapping[str, Removal | None]
+
+_PAPER_METHODS = {"acre": acre, "ohare": ohare}
+# `auto` adds the paper's method while its estimated cost, in nominal seconds, stays below this.
+_PAPER_ALLOWANCE = 3.0
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What each method proved about one sign problem, by itself.
+
+    effects: U_k of the paper's method, by its name.
+    """
+
+    problem: SignProblem
+    certificates: Mapping[str, int] = field(default_factory=dict)
+    effects: Mapping[str, Floats] = field(default_factory=dict)
+    enclosure: Enclosure | None = None
+
+    @property
+    def lower(self) -> int:
+        return max(self.certificates.values(), default=1)
+
+
+def prove(
+    problem: SignProblem, upper: int | None, enough: int, effort: Effort, *, quick: bool = False
+) -> Proof:
+    """Lower bounds of at most `enough`, given a set of `upper` rows that is known to succeed.
+
+    The enclosure is asked only for sizes below `upper`. The paper's method is also asked for
+    `upper` itself, where success would expose a fault. `quick` gives one cheap bound.
+    """
+    if problem.slack <= 0:
+        return Proof(problem)
+    options = effort.options
+    most = min(enough - 1, upper or problem.rows)
+    certificates, effects, enclosure = {}, {}, None
+    if options.method in ("auto", "enclosure"):
+        with effort.share(0.9 if options.method == "auto" else 1.0) as budget:
+            below = min(most, (upper or problem.rows) - 1)
+            enclosure = enclose(problem, most=below, budget=budget, quick=quick)
+        certificates["enclosure"] = enclosure.lower
+    method = _paper_method(problem, most, effort)
+    if method is not None and not (quick and certificates):
+        with effort.share(1.0) as budget:
+            bounds = _PAPER_METHODS[method](problem, options.msn, most=most, budget=budget)
+        certificates[method], effects[method] = bounds.lower, bounds.upper_effect
+    return Proof(problem, certificates, effects, enclosure)
+
+
+def _paper_method(problem: SignProblem, most: int, effort: Effort) -> str | None:
+    options = effort.options
+    if options.method != "auto":
+        return options.method if options.method in _PAPER_METHODS else None
+    if options.msn == "rti" and estimated_cost(problem, most) > _PAPER_ALLOWANCE:
+        return None
+    return "ohare" if problem.projection.buckets > 1 else "acre"
+
+
+def smallest(sets: Sets) -> Removal | None:
+    """The smallest set; of equal ones, the first."""
+    return min(filter(None, sets.values()), key=lambda removal: removal.size, default=None)
+
+
+def upper_bound(sets: Sets) -> int | None:
+    best = smallest(sets)
+    return None if best is None else best.size
+
+
+def sizes(sets: Sets) -> dict[str, int | None]:
+    return {name: None if removal is None else removal.size for name, removal in sets.items()}
+
+
+def require_order(certificates: Mapping[str, int], found: Mapping[str, int | None]) -> None:
+    """Raise if any certificate rules out the size of a set that was found."""
+    for method, lower in certificates.items():
+        for name, size in found.items():
+            if size is not None and lower > size:
+                raise InternalError(
+                    f"The certificate '{method}' claims that {lower:,} rows are needed, but the "
+                    f"search '{name}' reached the target with {size:,}."
+                )
+
+
+def weakest(parts: list[Mapping[str, int]]) -> dict[str, int]:
+    """The certificates of a target that is reached as soon as any of its parts is.
+
+    A method counts only if it covers every part. Where different methods are best on different
+    parts, they prove more together than any alone, and that figure is called "combined".
+    """
+    shared = [method for method in parts[0] if all(method in part for part in parts)]
+    certificates = {method: min(part[method] for part in parts) for method in shared}
+    together = min(max(part.values(), default=1) for part in parts)
+    if together > max(certificates.values(), default=1):
+        certificates["combined"] = together
+    return certificates

@@ -1,0 +1,135 @@
+"""One audit, from opened data to its result."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+from robaudit._audit.bracket import Bracket
+from robaudit._audit.effort import Effort, stop_on_interrupt
+from robaudit._audit.explain import explain
+from robaudit._audit.gate import judge
+from robaudit._audit.limits import limit_notes, stop_reason
+from robaudit._audit.options import Options
+from robaudit._audit.proof import sizes, smallest
+from robaudit._audit.result import Result, Sample
+from robaudit._audit.targets import bracket_target, is_significant
+from robaudit._audit.witness import describe_witness
+from robaudit._certify.paper.spectral import require_few_rows
+from robaudit._core.budget import Budget
+from robaudit._core.threads import serial_blas
+from robaudit._data import Source
+from robaudit._model import Model, Specification, build_model, columns_used
+from robaudit._search import Removal
+from robaudit._version import __version__
+
+
+@dataclass(frozen=True)
+class Examination:
+    """A result, with the arrays that a figure of it needs."""
+
+    result: Result
+    model: Model
+    bracket: Bracket
+
+
+def run_audit(source: Source, options: Options, budget: Budget) -> Result:
+    """Audit one regression. `options.time_limit` counts from now; Ctrl-C is left to the caller."""
+    return examine(source, options, budget).result
+
+
+def examine(
+    source: Source, options: Options, budget: Budget, *, catch_interrupt: bool = False
+) -> Examination:
+    """As `run_audit`. With `catch_interrupt`, a Ctrl-C after the fit ends the audit early."""
+    with serial_blas():
+        effort = start_effort(options, budget)
+        model = load_model(source, options)
+        path = None if source.path is None else source.path.as_posix()
+        sample = Sample(path, source.sha256, model.rows_read, model.regression.rows)
+        with stop_on_interrupt(budget) if catch_interrupt else nullcontext():
+            return examine_model(model, sample, effort, source)
+
+
+def start_effort(options: Options, budget: Budget) -> Effort:
+    """Start the clock, if there is a time limit."""
+    if options.time_limit is not None:
+        deadline = time.monotonic() + options.time_limit
+        budget.deadline = min(deadline, budget.deadline or deadline)
+    return Effort(options, budget)
+
+
+def specification(options: Options) -> Specification:
+    return Specification(
+        formula=options.formula,
+        coef=options.coef,
+        weights=options.weights,
+        where=options.where,
+        vcov=options.vcov,
+        cluster=options.cluster,
+        absorb=options.absorb,
+    )
+
+
+def load_model(source: Source, options: Options) -> Model:
+    """Read the model's columns and the identifying ones in one pass, and fit."""
+    wanted = specification(options)
+    source.load([*columns_used(source, wanted), *id_columns(source, options)])
+    return build_model(source, wanted)
+
+
+def id_columns(source: Source, options: Options) -> list[str]:
+    """The identifying columns. "a,b" means two, unless a column has that very name."""
+    groups = ([name] if name in source.columns else name.split(",") for name in options.id)
+    return [name if name in source.columns else name.strip() for group in groups for name in group]
+
+
+def examine_model(
+    model: Model, sample: Sample, effort: Effort, source: Source | None = None
+) -> Examination:
+    """Audit a fitted model. The caller holds BLAS to one thread."""
+    options, rows = effort.options, model.regression.rows
+    if options.msn == "spectral" and options.method != "enclosure":
+        require_few_rows(rows, "The spectral back end", "Use --msn rti.")
+    bracket = bracket_target(model, effort)
+    lower, upper, best = bracket.lower, bracket.upper, smallest(bracket.sets)
+    stopped = stop_reason(model, bracket, effort)
+    witness = None
+    if best is not None:
+        witness = describe_witness(model, best, _ids(source, options, model, best))
+    result = Result(
+        version=__version__,
+        data=sample,
+        formula=options.formula,
+        coef=model.coef,
+        estimate=model.fit.estimate,
+        std_error=None if model.standard_error is None else model.standard_error.value,
+        vcov=model.vcov.kind,
+        absorbed=None if model.absorbed is None else model.absorbed.name,
+        target=options.target or "sign",
+        threshold=bracket.threshold,
+        significant=is_significant(model, options),
+        lower=lower,
+        upper=upper,
+        exact=lower == upper,
+        certificates=dict(bracket.certificates),
+        searches=sizes(bracket.sets),
+        reduced_form=bracket.stages[0] if bracket.stages else None,
+        first_stage=bracket.stages[1] if bracket.stages else None,
+        gate=None if options.require is None else judge(str(options.require), rows, lower, upper),
+        stopped=stopped,
+        notes=(*model.notes, *limit_notes(model, bracket, options, stopped)),
+        options=options,
+        witness=witness,
+    )
+    if options.explain:
+        result = replace(result, explanation=explain(model, bracket, options, stopped))
+    return Examination(result, model, bracket)
+
+
+def _ids(
+    source: Source | None, options: Options, model: Model, removal: Removal
+) -> dict[str, tuple[str, ...]]:
+    if source is None:
+        return {}
+    positions = model.positions[removal.rows]
+    return {name: tuple(source.display(name, positions)) for name in id_columns(source, options)}

@@ -1,0 +1,87 @@
+"""A just-identified IV estimate as a ratio: its reduced form over its first stage."""
+
+from dataclasses import dataclass
+
+from robaudit._audit.effort import Effort
+from robaudit._audit.proof import Proof, Sets, prove, require_order, sizes, upper_bound
+from robaudit._audit.result import Stage
+from robaudit._core.arrays import Floats
+from robaudit._core.fit import fit
+from robaudit._core.inference import standard_error
+from robaudit._core.problem import SignProblem
+from robaudit._core.regression import Regression
+from robaudit._model import Model
+from robaudit._search import Threshold, search
+
+# Under the paper's methods, each stage is searched up to this share of the rows.
+_SEARCHED_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class StageAudit:
+    """A stage's figures, with the proof and the sets behind them."""
+
+    stage: Stage
+    proof: Proof
+    sets: Sets
+
+
+def audit_stages(
+    model: Model,
+    threshold: float,
+    problems: list[SignProblem],
+    upper: int | None,
+    enough: int,
+    effort: Effort,
+) -> tuple[StageAudit, StageAudit]:
+    """The reduced form, of outcome − threshold · regressor, and the first stage.
+
+    The paper's methods bound each in full. Otherwise the reduced form is proven only up to the
+    size that is known to suffice, and the first stage only up to the reduced form's bound.
+    """
+    regression = model.regression
+    in_full = effort.options.method in ("acre", "ohare")
+    searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), upper or regression.rows))
+    if in_full:
+        enough = effort.most(regression.rows) + 1
+    elif upper is not None:
+        enough = min(enough, upper)
+    shifted = regression.outcome - threshold * regression.regressor
+    with effort.share(0.7):
+        reduced = _audit_stage(model, shifted, problems[0], searched, enough, effort)
+    if not in_full:
+        searched, enough = min(searched, upper or searched), reduced.proof.lower
+    first = _audit_stage(model, regression.regressor, problems[1], searched, enough, effort)
+    return reduced, first
+
+
+def _audit_stage(
+    model: Model, outcome: Floats, problem: SignProblem, searched: int, enough: int, effort: Effort
+) -> StageAudit:
+    whole = model.regression
+    regression = Regression.build(
+        outcome,
+        whole.instruments[:, 0],
+        controls=whole.controls,
+        bucket=whole.bucket,
+        weights=whole.weights,
+    )
+    fitted = fit(regression)
+    assert fitted is not None, "an identified IV estimate has an identified first stage"
+    with effort.share(0.3) as budget:
+        goal = Threshold(0.0)
+        sets = search(regression, fitted, goal, most=searched, budget=budget, classic_only=True)
+    upper = upper_bound(sets)
+    proof = prove(problem, upper, enough, effort)
+    require_order(proof.certificates, sizes(sets))
+    error = standard_error(fitted, model.vcov)
+    stage = Stage(
+        estimate=fitted.estimate,
+        std_error=None if error is None else error.value,
+        lower=proof.lower,
+        upper=upper,
+        capped=proof.lower == enough and proof.lower != upper,
+        certificates=proof.certificates,
+        searches=sizes(sets),
+    )
+    return StageAudit(stage, proof, sets)

@@ -1,0 +1,50 @@
+"""A removal set in the user's terms: rows of the file, identifiers, and levels of factors."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from robaudit._audit.result import Concentration, Witness
+from robaudit._core.arrays import Indices, largest
+from robaudit._core.fit import fit
+from robaudit._core.inference import StandardError, standard_error
+from robaudit._model import Factor, Model
+from robaudit._search import Removal
+
+_LEVELS_KEPT = 10
+
+
+def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str, ...]]) -> Witness:
+    error = error_without(model, removal.rows)
+    factors = {factor.name: factor for factor in (model.absorbed, model.cluster) if factor}
+    return Witness(
+        rows=tuple((model.positions[removal.rows] + 1).tolist()),
+        estimate=removal.estimate,
+        std_error=None if error is None else error.value,
+        path=tuple(value if math.isfinite(value) else None for value in removal.path[1:].tolist()),
+        ids=ids,
+        concentration=tuple(_concentration(factor, removal.rows) for factor in factors.values()),
+    )
+
+
+def error_without(model: Model, rows: Indices) -> StandardError | None:
+    """The standard error of a fresh fit without these rows."""
+    kept = model.regression.kept_without(rows)
+    fitted = fit(model.regression.select(kept))
+    return None if fitted is None else standard_error(fitted, model.vcov.select(kept))
+
+
+def _concentration(factor: Factor, rows: Indices) -> Concentration:
+    sizes = np.bincount(factor.codes)
+    removed = np.bincount(factor.codes[rows], minlength=len(sizes))
+    touched = int(np.count_nonzero(removed))
+    top = largest(removed.astype(float), min(touched, _LEVELS_KEPT))
+    return Concentration(
+        factor=factor.name,
+        levels=tuple(factor.labels[level] for level in top),
+        removed=tuple(removed[top].tolist()),
+        sizes=tuple(sizes[top].tolist()),
+        touched=touched,
+        total=len(sizes),
+    )

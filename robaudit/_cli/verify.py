@@ -1,0 +1,55 @@
+"""`robaudit verify`."""
+
+from functools import cache
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from robaudit._cli.progress import progress_bar
+from robaudit._cli.shell import Exit, emit_wrapped
+from robaudit._errors import InputError
+
+
+def verify(
+    result_file: Annotated[
+        Path, typer.Argument(metavar="RESULT.json", help="Written by run --json or batch --json.")
+    ],
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The data file, if it has moved.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The directory that holds the data files.")
+    ] = None,
+) -> None:
+    """Check a result against its data, and prove it again.
+
+    Checks the data's hash, refits with and without the removal set, and proves the recorded
+    lower bound again. Exit code 0 if everything holds, 1 if not.
+    """
+    from robaudit._audit.records import find_data, read_records
+    from robaudit._audit.verify import verify as find_faults
+    from robaudit._core.budget import Budget
+    from robaudit._data import open_source
+    from robaudit._report.wording import summary, verdict
+
+    if data is not None and data_dir is not None:
+        raise InputError("Give --data or --data-dir, not both.")
+    records = read_records(result_file)
+    opener = cache(open_source)
+    failed = False
+    for record in records:
+        name, result = "" if record.name is None else f" {record.name}", record.result
+        if result is None:
+            faults = [f"The file holds no result for this audit, only an error: {record.error}"]
+        else:
+            source = opener(data or find_data(result.data, result_file.parent, data_dir))
+            with progress_bar("Verifying") as on_progress:
+                faults = find_faults(result, source, Budget(on_progress=on_progress))
+        if faults or result is None:
+            failed = True
+            emit_wrapped(f"FAILED{name}:", *faults)
+        else:
+            unhashed = None if result.data.sha256 else "The result records no hash of its data."
+            emit_wrapped(f"Verified{name}:", summary(result), verdict(result), unhashed)
+    raise typer.Exit(Exit.FAILED if failed else Exit.DONE)
