@@ -39,8 +39,17 @@ def ohare(problem: SignProblem, msn: str = "rti", *, most: int, budget: Budget) 
 
 
 def estimated_cost(problem: SignProblem, most: int) -> float:
-    """Roughly the seconds of one core that `ohare` needs with "rti", if no row is screened out."""
-    return problem.rows**2 * 5e-9
+    """Nominal seconds of one core for `ohare` with "rti", from the problem's shape alone.
+
+    It is good to a factor of about three. ACRE costs no more.
+    """
+    rows, controls = problem.projection.basis.shape
+    buckets = problem.projection.buckets
+    if controls == 0:
+        return float(1e-5 * rows + 2e-7 * min(most, 16 * isqrt(rows)) ** 2)
+    size = min(most, 2 * isqrt(rows), ku_limit(rows, buckets))
+    cells = min(buckets, size / 2) * size
+    return float(1e-9 * rows * (rows * (5 + controls / 4) + 40 * buckets + 20 * cells))
 
 
 def ku_limit(rows: int, buckets: int) -> int:

@@ -26,7 +26,8 @@ def greedy_subset_sum(problem: SignProblem, count: int, term: Term = "covariance
 
     The sum is one of the three that OHARE bounds, with X whitened and the buckets projected out:
     Σ X_i X_iᵀ for "covariance", Σ X_i R_i for "residual" and Σ X_i Z_i for "direction". Once the
-    first has norm 1, OHARE cannot certify that many removals.
+    first has norm 1, OHARE cannot certify that many removals. The second is in the units of the
+    coefficient.
     """
     design = Design.of(problem)
     vectors = design.families(design.absorbed())[_TERMS.index(term)]

@@ -4,25 +4,31 @@ Scores come as a list of (buckets, most + 1) arrays. Entry [j, r] is what r remo
 are worth; no removal is worth 0, and more than `most` are not possible.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import chain, compress
 
 import numpy as np
 
-from robaudit._certify.paper.meter import Meter
-from robaudit._core.arrays import Floats
+from robaudit._certify.paper.meter import Meter, slices
+from robaudit._core.arrays import Floats, largest
+
+_REMOVALS_AT_ONCE = 32
 
 
 def knapsack(scores: Sequence[Floats], size: int, meter: Meter) -> Floats:
     """(size + 1,) the greatest total score of exactly k removals, or −∞ if there is no way."""
     best = np.full(size + 1, -np.inf)
     best[0] = 0.0
+    # earlier[r, k] is the best total of k − r removals from the buckets before this one.
+    padded = np.full(2 * size + 1, -np.inf)
+    earlier = np.lib.stride_tricks.sliding_window_view(padded, size + 1)[::-1]
     for score in _contenders(scores, size):
         meter.poll()
-        padded = np.concatenate([np.full(len(score) - 1, -np.inf), best])
-        earlier = np.lib.stride_tricks.sliding_window_view(padded, size + 1)[::-1]
-        for first in range(1, len(score), 64):
-            options = earlier[first : first + 64] + score[first : first + 64, None]
-            np.maximum(best, options.max(axis=0), out=best)
+        padded[size:] = best
+        for removed in slices(len(score), _REMOVALS_AT_ONCE, start=1):
+            later = best[removed.start :]
+            options = earlier[removed, removed.start :] + score[removed, None]
+            np.maximum(later, options.max(axis=0), out=later)
     return best
 
 
@@ -41,14 +47,20 @@ def ku_knapsack(scores: Sequence[Floats], size: int, meter: Meter) -> Floats:
     return best.T
 
 
-def _contenders(scores: Sequence[Floats], size: int) -> Iterator[Floats]:
+def _contenders(scores: Sequence[Floats], size: int) -> list[Floats]:
     """The buckets that an optimum may need.
 
-    At most `size` buckets are used. One that is not among the `size` best for its number of
-    removals can therefore be swapped for an unused one that is.
+    Beside a bucket that loses r rows, at most size − r others are used. Unless it is among the
+    size − r + 1 best for r removals, it can therefore be swapped for an unused one that is.
     """
-    for run in scores:
-        run = run[:, : size + 1]
-        if len(run) > size:
-            run = run[np.unique(np.argpartition(-run[:, 1:], size - 1, axis=0)[:size])]
-        yield from run
+    scores = [run[:, : size + 1] for run in scores]
+    counts = [len(run) for run in scores]
+    needed = np.full(sum(counts), sum(counts) <= size)
+    if not needed.all():
+        codes = np.split(np.arange(len(needed)), np.cumsum(counts)[:-1])
+        for removed in range(1, max(run.shape[1] for run in scores)):
+            able = [index for index, run in enumerate(scores) if removed < run.shape[1]]
+            worth = np.concatenate([scores[index][:, removed] for index in able])
+            buckets = np.concatenate([codes[index] for index in able])
+            needed[buckets[largest(worth, size - removed + 1)]] = True
+    return list(compress(chain.from_iterable(scores), needed))

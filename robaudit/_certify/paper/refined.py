@@ -91,10 +91,10 @@ class Refinement:
         if self.vectors.width == 1 and not self.vectors.squared:
             # Every row of G is a positive multiple of v or of −v.
             values = self.vectors.coordinates[:, 0]
-            both = sums(np.stack([values, -values]))
-            for table, of_sign in zip((leading, following), both, strict=True):
-                of_sign.astype(np.float32).take((values[rows] < 0).astype(np.intp), 1, table)
-                table *= np.abs(values[rows])
+            by_sign = np.stack([values, -values])
+            multiples = np.maximum(by_sign[:, rows], 0)
+            for table, of_sign in zip((leading, following), sums(by_sign), strict=True):
+                np.matmul(of_sign.astype(np.float32), multiples, out=table)
         else:
             step = max(BLOCK_ENTRIES // len(self.vectors), _FEWEST_BLOCK_ROWS)
             meter.run(work, slices(len(rows), step))

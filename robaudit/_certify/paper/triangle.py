@@ -58,10 +58,7 @@ def _refine(vectors: Vectors, bucket: Indices | None, size: int, meter: Meter) -
     counts_buckets = bucket is not None
     bucket = np.zeros(len(vectors), dtype=np.intp) if bucket is None else bucket
     if vectors.width == 1:
-        # Products of scalars are monotone in each factor, so only the two tails can be selected.
-        values = vectors.coordinates[:, 0].astype(np.float64) ** (2 if vectors.squared else 1)
-        kept = np.union1d(_foremost(values, bucket, size), _foremost(-values, bucket, size))
-        vectors, bucket = Vectors(values[kept, None]), bucket[kept]
+        vectors, bucket = _tails(vectors, bucket, size)
     order, runs = arrange(bucket)
     vectors, bucket = vectors.take(order), renumber(bucket[order])
 
@@ -84,21 +81,32 @@ def _refine(vectors: Vectors, bucket: Indices | None, size: int, meter: Meter) -
     return norms
 
 
+def _tails(scalars: Vectors, bucket: Indices, size: int) -> tuple[Vectors, Indices]:
+    """Each bucket's two ends and the next `size` values in either direction, with their buckets.
+
+    Entries and row sums of the Gram matrix are convex in a scalar, so no others are selected.
+    """
+    values = scalars.coordinates[:, 0].astype(np.float64) ** (2 if scalars.squared else 1)
+    kept = np.unique(np.concatenate(_split(values, bucket, size) + _split(-values, bucket, size)))
+    return Vectors(values[kept, None]), bucket[kept]
+
+
 def _rows_that_matter(refinement: Refinement, lengths: Floats, meter: Meter) -> Indices:
     """All rows but those that the longest ones show to be too short for any selection."""
-    scouts = _foremost(lengths, refinement.bucket, max(2 * refinement.size, _FEWEST_SCOUTS))
+    bucket, count = refinement.bucket, max(2 * refinement.size, _FEWEST_SCOUTS)
+    leaders, others = _split(lengths, bucket, count)
+    wanted = np.isin(bucket[leaders], bucket[others])
+    wanted[largest(lengths[leaders], count)] = True
+    scouts = np.union1d(leaders[wanted], others)
     if 4 * len(scouts) > len(lengths):
         return np.arange(len(lengths))
     cutoffs = refinement.select(scouts, meter).cutoffs
     return np.union1d(scouts, np.flatnonzero(lengths > cutoffs))
 
 
-def _foremost(values: Floats, bucket: Indices, count: int) -> Indices:
-    """Ascending: the `count` largest leaders, the `count` largest others, and their leaders."""
+def _split(values: Floats, bucket: Indices, count: int) -> tuple[Indices, Indices]:
+    """The position of each bucket's largest value, and of the `count` largest other values."""
     order = np.lexsort((-values, bucket))
     leads = np.diff(bucket[order], prepend=-1) != 0
-    leaders, others = order[leads], order[~leads]
-    others = others[largest(values[others], count)]
-    wanted = np.isin(bucket[leaders], bucket[others])
-    wanted[largest(values[leaders], count)] = True
-    return np.union1d(leaders[wanted], others)
+    others = order[~leads]
+    return order[leads], others[largest(values[others], count)]
