@@ -55,9 +55,9 @@ def enumerate_sets(
     problems = sign_problems(regression, fitted, threshold)
     side = fitted.side(threshold)
     rows, width = regression.rows, regression.controls.shape[1]
-    refit_work = 6e5 + rows * (300 + 100 * width + width**2) + 300 * width**2
+    refit_work = 4e5 + rows * (250 + 50 * width + width**2 / 4) + 300 * width**2
     for size in range(proven, min(most, rows) + 1):
-        set_work = 60 + size**2 * (8 + 2 * width + size) if problems else refit_work
+        set_work = 200 + size**2 * (30 + width + 2 * size) if problems else refit_work
         if side == 0 or size > 64 or comb(rows, size) > work / set_work:
             return Enumerated(size, None)
         work -= comb(rows, size) * set_work if problems else 0

@@ -1,12 +1,13 @@
 """Sets read off the raw columns: rows that identify the coefficient, and gross outliers."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
-from robaudit._core.regression import NO_BUCKET, Regression
+from robaudit._core.regression import NO_BUCKET
 from robaudit._search.classic import kzc
 from robaudit._search.effort import Effort
 from robaudit._search.goals import Removal, Threshold
@@ -14,10 +15,6 @@ from robaudit._search.greedy import walk
 from robaudit._search.objectives import Variation
 from robaudit._search.state import NO_ROWS, State
 from robaudit._search.task import Task
-
-# Updates cannot see what a column holds beside values this many times its usual spread.
-_GROSS = 1e4
-_SPREAD_ROWS = 2000
 
 
 def cells(task: Task, *, most: int, budget: Budget) -> Removal | None:
@@ -27,9 +24,8 @@ def cells(task: Task, *, most: int, budget: Budget) -> Removal | None:
         for rows in _identifying_sets(task, most, budget):
             if len(rows) <= task.room(best, most) and not budget.exhausted:
                 best = task.confirm(task.by_influence(rows)) or best
-    outliers = _gross_outliers(task.regression)
-    for side in task.sides:
-        if 0 < len(outliers) <= task.room(best, most) and not budget.exhausted:
+    for outliers, side in product(task.outliers, task.sides):
+        if len(outliers) <= task.room(best, most) and not budget.exhausted:
             start = task.by_influence(outliers)
             best = kzc(task, side, most=task.room(best, most), budget=budget, start=start) or best
     return best
@@ -63,15 +59,3 @@ def _off_the_mode(column: Floats, bucket: Indices) -> Mask:
     is_mode = np.zeros(len(pairs), dtype=bool)
     is_mode[order[np.flatnonzero(np.diff(owner[order], prepend=-1))]] = True
     return np.where(bucket == NO_BUCKET, column != 0, ~is_mode[pair])
-
-
-def _gross_outliers(regression: Regression) -> Indices:
-    """Rows with a value far off the scale of its column, such as a code for "missing"."""
-    gross = np.zeros(regression.rows, dtype=bool)
-    for column in (*regression.variables().T, *regression.controls.T):
-        some = column[:: regression.rows // _SPREAD_ROWS + 1]
-        centre = np.median(some)
-        deviations = np.abs(some[some != centre] - centre)
-        if len(deviations):
-            gross |= np.abs(column - centre) > _GROSS * np.median(deviations)
-    return np.flatnonzero(gross)

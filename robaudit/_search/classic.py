@@ -43,7 +43,7 @@ def first_crossing(task: Task, order: Indices, budget: Budget) -> Removal | None
     assert isinstance(task.goal, Threshold)
     distance = Distance(task.goal.value, task.sides[0])
     done = surprises = 0
-    for estimates in estimates_along(task.regression, task.sample, order):
+    for estimates in estimates_along(task.regression, task.sample, order, task.outliers):
         for step in np.flatnonzero(distance.of_estimates(task.sample, estimates) <= 0):
             removal = task.confirm(order[: done + step + 1])
             surprises += 1

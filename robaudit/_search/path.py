@@ -15,19 +15,25 @@ _CHUNK_ROWS = 128
 _RIDGES = (1e-13, 1e-10, 1e-7, 1e-4)
 
 
-def estimates_along(regression: Regression, sample: Sample, order: Indices) -> Iterator[Floats]:
+def estimates_along(
+    regression: Regression, sample: Sample, order: Indices, outliers: list[Indices]
+) -> Iterator[Floats]:
     """The estimates without the first 1, 2, … rows of `order`, a chunk at a time.
 
-    Where the updates cannot tell the regressor from rounding, a fresh fit takes over. If that
-    finds the estimate lost, a NaN ends the path.
+    A fresh fit takes over where the updates cannot tell the regressor from rounding, and where
+    the last of a column's gross `outliers` goes. If it finds the estimate lost, NaN ends the path.
     """
+    blind = np.zeros(len(order), dtype=bool)
+    for rows in outliers:
+        steps = np.flatnonzero(np.isin(order, rows))
+        blind[steps[len(rows) - 1 :]] = True
     done, position = 0, order
     moments = [Moments.full(layer) for layer in sample.layers]
     while done < len(order):
         gone = [layer.take(position[done : done + _CHUNK_ROWS]) for layer in sample.layers]
         fits = [Residuals(rows, sums, NO_ROWS) for rows, sums in zip(gone, moments, strict=True)]
         estimates = sample.estimates(systems_along(fits, gone))
-        doubtful = np.flatnonzero(np.isnan(estimates))
+        doubtful = np.flatnonzero(np.isnan(estimates) | blind[done : done + _CHUNK_ROWS])
         if not len(doubtful):
             yield estimates
             done += len(estimates)

@@ -10,6 +10,7 @@ from robaudit._core.inference import StandardError, standard_error
 from robaudit._core.regression import Regression
 from robaudit._search.goals import Goal, Removal, Threshold
 from robaudit._search.objectives import Distance, Objective
+from robaudit._search.outliers import gross_outliers
 from robaudit._search.path import estimates_along
 from robaudit._search.sample import Sample
 from robaudit._search.significance import TStatistic
@@ -34,6 +35,7 @@ class Task:
         self.fitted = fitted
         self.goal = goal
         self.sample = Sample.of(regression, fitted)
+        self.outliers = gross_outliers(regression)
         self.sides = _sides(fitted, goal)
         self._verdicts: dict[bytes, _Verdict] = {}
 
@@ -71,7 +73,7 @@ class Task:
         verdict = self._verdicts[key]
         if not verdict.reached:
             return None
-        chunks = estimates_along(self.regression, self.sample, rows[:-1])
+        chunks = estimates_along(self.regression, self.sample, rows[:-1], self.outliers)
         known = np.concatenate([[self.fitted.estimate], *chunks])
         path = np.full(len(rows) + 1, np.nan)
         path[: len(known)] = known
