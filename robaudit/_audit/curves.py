@@ -1,7 +1,7 @@
 """What a figure needs beyond the result: the found paths and the certified envelope."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +45,10 @@ def recorded_curves(result: Result) -> Curves:
 
 
 def trace_curves(examination: Examination, budget: Budget) -> Curves:
-    """Add the classic searches' paths, and certify thresholds on the way to the target."""
+    """Add the classic searches' paths, and certify thresholds on the way to the target.
+
+    The time limit starts afresh, so that an audit which used it up still gets its figure.
+    """
     result, sets = examination.result, examination.bracket.sets
     recorded = recorded_curves(result)
     paths = dict(recorded.paths)
@@ -60,7 +63,8 @@ def trace_curves(examination: Examination, budget: Budget) -> Curves:
         limits = {**recorded.limits, **_paper_limits(examination)} if recorded.limits else {}
         by_paper_alone = len(limits) > 1 and result.options.method != "auto"
         if limits and not by_paper_alone:
-            effort = start_effort(result.options, replace(budget, deadline=None))
+            budget.deadline = None
+            effort = start_effort(result.options, budget)
             limits["steps"] = _stepped_limit(examination, list(paths.values()), effort)
         return Curves(paths, limits, _intervals(examination))
 

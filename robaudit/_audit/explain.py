@@ -32,13 +32,19 @@ def explain(
 ) -> tuple[Finding, ...]:
     """Where the proof ended, and then the features of the data that make proofs hard."""
     findings = hard_limits(model, bracket, options, stopped)
+    reach = bracket.upper or bracket.lower
+    features = list(awkward_features(model, reach, absorbed_too=options.method == "acre"))
     if bracket.lower == bracket.upper:
         message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
-        findings.append(Finding("exact", message, "None is needed."))
+        remedy = (
+            "None is needed, though what follows is worth a look."
+            if features
+            else "None is needed."
+        )
+        findings.append(Finding("exact", message, remedy))
     elif bracket.certificates:
         findings += _end_of_proof(model, bracket, options)
-    reach = bracket.upper or bracket.lower
-    return (*findings, *awkward_features(model, reach, absorbed_too=options.method == "acre"))
+    return (*findings, *features)
 
 
 def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[Finding]:
@@ -81,6 +87,7 @@ def _end_of_enclosure(model: Model, proof: Proof) -> Iterator[Finding]:
         yield Finding(
             "set-aside",
             f"To get that far it had to assume the worst of {count(len(rows), 'row')} with rare "
-            f"levels or extreme controls ({listing(rows)}), which costs some of its strength.",
+            "levels or extreme controls, which costs some of its strength: "
+            f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}.",
             "Check those rows for miscoded values.",
         )

@@ -65,9 +65,11 @@ class Witness:
 class Stage:
     """Bounds on the rows needed to change the sign of an IV's reduced form or first stage.
 
+    outcome: what is regressed on the instrument.
     capped: the proof stopped at `lower` because more was not needed, not because it failed.
     """
 
+    outcome: str
     estimate: float
     std_error: float | None
     lower: int

@@ -41,26 +41,36 @@ def audit_stages(
     """
     regression = model.regression
     in_full = effort.options.method in ("acre", "ohare")
-    searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), upper or regression.rows))
+    searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), upper or enough))
     if in_full:
         enough = effort.most(regression.rows) + 1
     elif upper is not None:
         enough = min(enough, upper)
     shifted = regression.outcome - threshold * regression.regressor
+    name = model.outcome_name
+    if threshold:
+        name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
     with effort.share(0.7):
-        reduced = _audit_stage(model, shifted, problems[0], searched, enough, effort)
+        reduced = _audit_stage(model, (name, shifted), problems[0], searched, enough, effort)
     if not in_full:
         searched, enough = min(searched, upper or searched), reduced.proof.lower
-    first = _audit_stage(model, regression.regressor, problems[1], searched, enough, effort)
+    regressor = model.regressor_name, regression.regressor
+    first = _audit_stage(model, regressor, problems[1], searched, enough, effort)
     return reduced, first
 
 
 def _audit_stage(
-    model: Model, outcome: Floats, problem: SignProblem, searched: int, enough: int, effort: Effort
+    model: Model,
+    outcome: tuple[str, Floats],
+    problem: SignProblem,
+    searched: int,
+    enough: int,
+    effort: Effort,
 ) -> StageAudit:
+    name, values = outcome
     whole = model.regression
     regression = Regression.build(
-        outcome,
+        values,
         whole.instruments[:, 0],
         controls=whole.controls,
         bucket=whole.bucket,
@@ -76,6 +86,7 @@ def _audit_stage(
     require_order(proof.certificates, sizes(sets))
     error = standard_error(fitted, model.vcov)
     stage = Stage(
+        outcome=name,
         estimate=fitted.estimate,
         std_error=None if error is None else error.value,
         lower=proof.lower,

@@ -109,7 +109,8 @@ def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
         return Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
     sets = find_sets(model, goal, most, effort)
     with effort.share(0.9):
-        sign_sets = find_sets(model, Threshold(0.0), upper_bound(sets) or most, effort)
+        most = upper_bound(sets) or most
+        sign_sets = find_sets(model, Threshold(0.0), most, effort)
         sign = bracket_threshold(model, 0.0, sign_sets, most + 1, effort)
     orders = [best.rows] if (best := smallest(sign.sets)) else []
     sets = with_suggestions(model, goal, sets, orders, sign.lower, effort)

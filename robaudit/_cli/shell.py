@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
+from robaudit._errors import InputError
 from robaudit._report.escape import printable
 
 if TYPE_CHECKING:
@@ -86,5 +87,7 @@ def _reader_may_leave(descriptor: int) -> Iterator[None]:
     """After `| head`, discard the rest, so that the exit code still gives the verdict."""
     try:
         yield
-    except BrokenPipeError:
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        if descriptor == 1 and not isinstance(error, BrokenPipeError):
+            raise InputError(f"Cannot write to standard output: {error.strerror}.") from None

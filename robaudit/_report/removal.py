@@ -27,7 +27,11 @@ def describe_removal(result: Result, witness: Witness) -> list[str]:
         before = _estimate(result.estimate, result.std_error)
         after = _estimate(witness.estimate, witness.std_error)
         change = f"the estimate goes from {before} to {after}"
-    return [f"Without {these} {change}.", *(_spread(part, size) for part in witness.concentration)]
+    spread = [_spread(part, size) for part in witness.concentration]
+    if size == 1 and spread:
+        levels = [f"{part.factor} = {part.levels[0]}" for part in witness.concentration]
+        spread = [f"It has {listing(levels)}."]
+    return [f"Without {these} {change}.", *spread]
 
 
 def _estimate(value: float, std_error: float | None) -> str:
@@ -38,8 +42,6 @@ def _estimate(value: float, std_error: float | None) -> str:
 
 def _spread(part: Concentration, size: int) -> str:
     """Names the levels that hold half of the set, or all of them if they are few."""
-    if size == 1:
-        return f"It has {part.factor} = {part.levels[0]}."
     levels = f"of the {part.total:,} levels of {part.factor}"
     if part.removed[0] == 1:
         return f"They come from {part.touched:,} {levels}, one from each."

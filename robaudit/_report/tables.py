@@ -37,7 +37,10 @@ def stages_table(result: Result) -> Cells | None:
     if result.reduced_form is None or result.first_stage is None:
         return None
     stages = result.reduced_form, result.first_stage
-    body = [("Estimate", "", *(number(stage.estimate) for stage in stages))]
+    body = [
+        ("Outcome", "", *(stage.outcome for stage in stages)),
+        ("Estimate", "", *(number(stage.estimate) for stage in stages)),
+    ]
     proofs = dict.fromkeys(method for stage in stages for method in stage.certificates)
     for index, method in enumerate(proofs):
         label = "" if index else _KINDS["lower"]

@@ -88,7 +88,7 @@ def _draw_limits(axes: "Axes", result: Result, curves: Curves) -> None:
         rows, best, far_edge, color=PROVEN, alpha=0.16, linewidth=0, label="Proven out of reach"
     )
     for method, limit in curves.limits.items():
-        if method in ("acre", "ohare") and "steps" in curves.limits:
+        if method in ("acre", "ohare") and not np.array_equal(limit, best):
             axes.plot(limit, ":", color=PROVEN, linewidth=1.2, label=f"{method_name(method)} alone")
 
 

@@ -1,0 +1,65 @@
+"""The paper's table, end to end, on the studies' own data."""
+
+import pytest
+
+from robaudit._audit import Options, run_audit
+from robaudit._core.budget import Budget
+from robaudit._data import open_source
+
+NIGHTLIGHTS = "lngdp14 ~ lndn13_fiw + fiw + fiw2 + lndn13 + C(year) + C(countrycode)"
+CASH = (
+    "Cind ~ {} + avg_shock + hhhage + C(hhhsex) + C(p16) + C(hhhalpha) + C(hhhspouse)"
+    " + yycali_1 + C(region_1) + indice + {} + vhhnum"
+)
+CLEAN = "hhhage < 97 & hhhsex != 9 & p16 != 9 & hhhalpha != 9 & hhhspouse <= 1"
+
+
+@pytest.fixture(scope="module")
+def cash(data_dir):
+    return open_source(data_dir / "angelucci_table1.dta")
+
+
+def figures(source, **options):
+    result = run_audit(source, Options(method="ohare", **options), Budget())
+    searches = result.searches
+    return result.data.rows_used, result.estimate, searches["amip"], searches["kzc"], result.lower
+
+
+def explanation(source, where):
+    formula = CASH.format("treatp", "hectareas")
+    options = Options(formula=formula, where=where, method="ohare", explain=True)
+    return {item.kind: item.message for item in run_audit(source, options, Budget()).explanation}
+
+
+def test_nightlights(data_dir):
+    found = figures(open_source(data_dir / "martinez.csv"), formula=NIGHTLIGHTS)
+    assert found == (3895, pytest.approx(0.0216376473, abs=1e-10), 136, 110, 29)
+
+
+@pytest.mark.parametrize(
+    ("treatment", "wave", "rows", "estimate", "bounds"),
+    [
+        ("treatnp", 8, 4543, -5.52739529, (5, 5, 5)),
+        ("treatnp", 9, 3769, 23.19529349, (21, 21, 17)),
+        ("treatnp", 10, 4191, 21.11882682, (26, 26, 20)),
+        ("treatp", 8, 10781, 16.53239707, (225, 224, 119)),
+        ("treatp", 9, 9489, 28.64591383, (321, 314, 126)),
+        ("treatp", 10, 10368, 32.52006520, (570, 555, 178)),
+    ],
+)
+def test_cash_transfer(cash, treatment, wave, rows, estimate, bounds):
+    formula = CASH.format(treatment, "log(1 + hectareas)")
+    found = figures(cash, formula=formula, where=f"Cind < 10000 & t == {wave} & {CLEAN}")
+    assert found == (rows, pytest.approx(estimate, abs=1e-8), *bounds)
+
+
+def test_explain_finds_the_large_landholders(cash):
+    found = explanation(cash, f"Cind < 10000 & t == 10 & {CLEAN}")
+    assert "carry most of the variance of hectareas" in found["heavy-column"]
+    assert 12 <= int(found["heavy-column"].split()[1]) <= 60
+    assert "rare-levels" not in found
+
+
+def test_explain_names_the_rare_levels(cash):
+    found = explanation(cash, "Cind < 10000 & t == 10")
+    assert "hhhsex = 9 (3 rows), hhhalpha = nr (6 rows)" in found["rare-levels"]
