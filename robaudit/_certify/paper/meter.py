@@ -9,7 +9,7 @@ from robaudit._core.threads import map_threads
 
 Outcome = TypeVar("Outcome")
 
-_PIECES_BETWEEN_POLLS = 64
+_PIECES_BETWEEN_POLLS = 32
 
 
 class OutOfBudgetError(Exception):
