@@ -1,0 +1,33 @@
+"""One audit as a config asks for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from robaudit._audit import Options
+from robaudit._batch.expectation import Expectation
+
+# Extra certificates that an entry may ask for.
+COMPARISONS = ("freund-hopkins", "acre-spectral", "acre", "ohare")
+# The figures of an audit that can be expected. Published ones may also be a time or a memory.
+DECIMALS = ("estimate", "std-error")
+METHODS = (*COMPARISONS, "enclosure", "amip", "kzc")
+COUNTS = ("rows", "lower", "upper", *METHODS)
+COSTS = ("time", "memory")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An entry of a config, with the defaults and one combination of its matrix filled in.
+
+    obtain: where to get `data` if it does not exist.
+    compare: certificates to compute beside the audit's own. They do not change its bounds.
+    """
+
+    name: str
+    data: Path
+    obtain: str | None
+    options: Options
+    compare: tuple[str, ...]
+    published: Mapping[str, str]
+    expect: Mapping[str, Expectation]

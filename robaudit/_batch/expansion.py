@@ -1,0 +1,182 @@
+"""From the keys of one entry to its audits, one for each combination of its matrix."""
+
+import functools
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from robaudit._audit import Options
+from robaudit._audit.options import SIGNIFICANCE_TARGETS
+from robaudit._audit.run import specification
+from robaudit._batch.document import Node
+from robaudit._batch.entry import COMPARISONS, COSTS, COUNTS, DECIMALS, Entry
+from robaudit._batch.expectation import Expectation, parse_expectation
+from robaudit._batch.fields import (
+    OPTION_OF_KEY,
+    Place,
+    advice,
+    mapping_of,
+    text_of,
+    texts_of,
+    unknown_keys,
+)
+from robaudit._batch.template import VARIABLE, fill, variables_in
+from robaudit._errors import InputError
+from robaudit._model import check_syntax
+
+Matrix = Mapping[str, tuple[str, ...]]
+
+_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+_check_syntax_once = functools.lru_cache(maxsize=256)(check_syntax)
+
+
+def read_matrix(fields: Mapping[str, Node], place: Place) -> Matrix:
+    """The values of each variable. One that varies must change the audit, not just its name."""
+    if "matrix" not in fields:
+        return {}
+    used = {
+        name
+        for key in fields.keys() & {"data", "compare", *OPTION_OF_KEY}
+        for text in texts_of(fields[key], place.at(key, fields[key]))
+        for name in variables_in(text)
+    }
+    place = place.at("matrix", fields["matrix"])
+    matrix = {}
+    for name, node in mapping_of(fields["matrix"], place).items():
+        here = place.at(name, node)
+        values = matrix[name] = texts_of(node, here)
+        if not VARIABLE.fullmatch(name):
+            raise here.error("Name a variable with letters, digits, _ and -, a letter first.")
+        if not values or len(set(values)) < len(values):
+            raise here.error("List at least one value, and each value once.")
+        if len(values) > 1 and name not in used:
+            raise here.error(
+                f"No option holds {{{name}}}, so its audits would all be the same. Use it, as in "
+                f"'if: {name} == {{{name}}}', or remove it."
+            )
+    return matrix
+
+
+def expand(
+    fields: Mapping[str, Node], matrix: Matrix, folder: Path, place: Place
+) -> Iterator[Entry]:
+    """The entry's audits, with the last variable changing fastest. Data lies under `folder`."""
+    for key in ("data", "formula"):
+        if key not in fields:
+            raise place.error(f"The key '{key}' is missing. Give it here or under defaults.")
+    name_key = "name" if "name" in fields else "formula"
+    shown = variables_in(text_of(fields[name_key], place.at(name_key, fields[name_key])))
+    unshown = [name for name in matrix if len(matrix[name]) > 1 and name not in shown]
+    for combination in itertools.product(*matrix.values()):
+        values = dict(zip(matrix, combination, strict=True))
+        filled = _Filled(fields, values, place)
+        suffix = ", ".join(f"{name}={values[name]}" for name in unshown)
+        options = _options(filled)
+        yield Entry(
+            name=" ".join(filled.text(name_key).split()) + (suffix and f" ({suffix})"),
+            data=_data_path(filled, folder),
+            obtain=filled.text("obtain") if "obtain" in fields else None,
+            options=options,
+            compare=_comparisons(filled, options),
+            published=filled.inner("published", (*COUNTS, *DECIMALS, *COSTS)).all_texts(),
+            expect=_expectations(filled.inner("expect", (*COUNTS, *DECIMALS))),
+        )
+
+
+class _Filled:
+    """Keys whose text is read with one combination of the matrix filled in."""
+
+    def __init__(self, fields: Mapping[str, Node], values: Mapping[str, str], place: Place) -> None:
+        self.fields = fields
+        self.place = place
+        self._values = values
+
+    def at(self, key: str) -> Place:
+        return self.place.at(key, self.fields[key])
+
+    def text(self, key: str) -> str:
+        with self.at(key).blamed():
+            return fill(text_of(self.fields[key], self.at(key)), self._values)
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        with self.at(key).blamed():
+            texts = texts_of(self.fields[key], self.at(key))
+            return tuple(fill(text, self._values) for text in texts)
+
+    def all_texts(self) -> dict[str, str]:
+        return {key: self.text(key) for key in self.fields}
+
+    def inner(self, key: str, known: tuple[str, ...]) -> "_Filled":
+        if key not in self.fields:
+            return _Filled({}, self._values, self.place)
+        fields = mapping_of(self.fields[key], self.at(key))
+        for error in unknown_keys(fields, known, self.at(key)):
+            raise error
+        return _Filled(fields, self._values, self.at(key))
+
+
+def _options(filled: _Filled) -> Options:
+    """The checked options. An error is put down to the key at which it first appears."""
+    settings = {key: _setting(filled, key) for key in OPTION_OF_KEY if key in filled.fields}
+    try:
+        return _checked(settings)
+    except InputError as error:
+        earlier: dict[str, object] = {}
+        for key, setting in settings.items():
+            earlier[key] = setting
+            if _complaint(earlier) == str(error):
+                raise filled.at(key).error(str(error)) from None
+        raise
+
+
+def _complaint(settings: Mapping[str, object]) -> str | None:
+    try:
+        _checked(settings)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _checked(settings: Mapping[str, Any]) -> Options:
+    options = Options(**{OPTION_OF_KEY[key]: setting for key, setting in settings.items()})
+    _check_syntax_once(specification(options))
+    return options
+
+
+def _setting(filled: _Filled, key: str) -> object:
+    if key == "id":
+        return filled.texts(key)
+    text = filled.text(key)
+    return _TRUTH.get(text.lower(), text) if key == "explain" else text
+
+
+def _data_path(filled: _Filled, folder: Path) -> Path:
+    text = filled.text("data")
+    if "://" in text or not text.isprintable():
+        raise filled.at("data").error(
+            "It must be the path of a local file, with / between directories. To say where the "
+            "file can be downloaded, use the key 'obtain'."
+        )
+    return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's version raises on ~nobody)
+
+
+def _comparisons(filled: _Filled, options: Options) -> tuple[str, ...]:
+    names = filled.texts("compare") if "compare" in filled.fields else ()
+    for name in names:
+        if name not in COMPARISONS:
+            raise filled.at("compare").error(f"'{name}' is no method. {advice(name, COMPARISONS)}")
+    if names and options.target in SIGNIFICANCE_TARGETS:
+        raise filled.at("compare").error(
+            f"These methods do not bound the target '{options.target}'. Set compare to null here."
+        )
+    return tuple(name for name in COMPARISONS if name in names)
+
+
+def _expectations(filled: _Filled) -> dict[str, Expectation]:
+    expectations = {}
+    for figure, text in filled.all_texts().items():
+        with filled.at(figure).blamed():
+            expectations[figure] = parse_expectation(text, whole=figure in COUNTS)
+    return expectations

@@ -1,0 +1,95 @@
+"""The keys of a config, and errors that say at which of them a problem lies."""
+
+import dataclasses
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from robaudit._audit import Options
+from robaudit._batch.document import Node
+from robaudit._errors import InputError
+
+# Each option is spelled like its flag.
+OPTION_OF_KEY = {
+    "if" if field.name == "where" else field.name.replace("_", "-"): field.name
+    for field in dataclasses.fields(Options)
+}
+MAPPING_KEYS = ("matrix", "published", "expect")
+ENTRY_KEYS = ("name", "data", "obtain", *OPTION_OF_KEY, "compare", *MAPPING_KEYS)
+
+_OTHER_WORDS = {"where": "if", "filter": "if", "file": "data", "n": "rows", "se": "std-error"}
+_OUTPUT_FLAGS = ("json", "rows", "plot", "table")
+
+
+class ConfigError(InputError):
+    """A problem whose message already says where in a config it lies."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A spot in a config. `entry` is such as "defaults" or "audit 'p, 8'"."""
+
+    path: Path
+    line: int
+    entry: str = ""
+    key: str = ""
+
+    def at(self, key: str, node: Node) -> "Place":
+        inner = f"{self.key}.{key}" if self.key else key
+        return dataclasses.replace(self, line=node.line, key=inner)
+
+    def error(self, problem: str) -> ConfigError:
+        parts = (str(self.path), f"line {self.line}", self.entry, self.key and f"key '{self.key}'")
+        return ConfigError(f"{', '.join(filter(None, parts))}: {problem}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this place in front of any input error that has none yet."""
+        try:
+            yield
+        except ConfigError:
+            raise
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+
+def text_of(node: Node, place: Place) -> str:
+    if isinstance(node.value, Mapping):
+        raise place.error("It must be text. Put quotes around a value that starts with {.")
+    if not isinstance(node.value, str) or not node.value.strip():
+        hint = " To try several values, use a matrix." if isinstance(node.value, tuple) else ""
+        raise place.error(f"It must be one value that is not empty.{hint}")
+    return node.value.strip()
+
+
+def texts_of(node: Node, place: Place) -> tuple[str, ...]:
+    """A list of texts, where a single one needs no brackets."""
+    items = node.value if isinstance(node.value, tuple) else (node,)
+    return tuple(text_of(item, place) for item in items)
+
+
+def mapping_of(node: Node, place: Place) -> Mapping[str, Node]:
+    if node.value is None:
+        return {}
+    if not isinstance(node.value, Mapping):
+        raise place.error("It must be a mapping: lines of 'key: value', with a space after ':'.")
+    return node.value
+
+
+def unknown_keys(
+    fields: Mapping[str, Node], known: Collection[str], place: Place
+) -> Iterator[ConfigError]:
+    for key, node in fields.items():
+        if key not in known:
+            yield place.at(key, node).error(f"There is no such key. {advice(key, known)}")
+
+
+def advice(word: str, known: Collection[str]) -> str:
+    """What to write instead of a word that is not among the known ones."""
+    plain = word[:100].lower().lstrip("-")
+    if plain in _OUTPUT_FLAGS and known is ENTRY_KEYS:
+        return "A config writes no files: give --json, --table or --plot on the command line."
+    nearest = difflib.get_close_matches(_OTHER_WORDS.get(plain, plain), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from {', '.join(known)}."

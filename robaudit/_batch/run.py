@@ -1,0 +1,127 @@
+"""Running a batch: each file is read once, and each audit ends by itself."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+
+from robaudit._audit.run import id_columns, specification
+from robaudit._batch.entry import Entry
+from robaudit._batch.journal import Journal
+from robaudit._batch.outcome import INTERRUPTED, Failure, Outcome, Record, Success
+from robaudit._batch.task import Task, perform
+from robaudit._core.budget import Budget
+from robaudit._data import Source, open_source
+from robaudit._errors import InputError
+from robaudit._model import columns_used
+
+Runner = Callable[[Iterable[tuple[Source, Task]], Budget], Generator[tuple[Task, Outcome]]]
+
+
+def run_here(
+    work: Iterable[tuple[Source, Task]], budget: Budget
+) -> Generator[tuple[Task, Outcome]]:
+    """One audit after the other, in this process."""
+    for source, task in work:
+        yield task, perform(source, task, budget)
+
+
+def run_batch(
+    entries: Sequence[Entry],
+    runner: Runner,
+    journal: Journal,
+    budget: Budget,
+    on_done: Callable[[int], None],
+) -> list[Record]:
+    """A record for each entry, in order. `on_done` hears each time how many there are so far."""
+    batch = _Batch(entries, journal, budget, on_done)
+    journal.forget_old()
+    with closing(runner(batch.work(), budget)) as outcomes:
+        for task, outcome in outcomes:
+            batch.settle(task.number, outcome)
+    return [
+        batch.records.get(number) or Record(entry, INTERRUPTED)
+        for number, entry in enumerate(entries)
+    ]
+
+
+class _Batch:
+    """Hands out the audits that need a run, and settles the others on the way."""
+
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        journal: Journal,
+        budget: Budget,
+        on_done: Callable[[int], None],
+    ) -> None:
+        self.records: dict[int, Record] = {}
+        self._entries = entries
+        self._journal = journal
+        self._budget = budget
+        self._on_done = on_done
+        self._keys: dict[int, str] = {}
+
+    def work(self) -> Iterator[tuple[Source, Task]]:
+        """File by file, so that the files need not fit in memory together."""
+        for numbers in _by_file(self._entries):
+            if self._budget.interrupted:
+                return
+            first = self._entries[numbers[0]]
+            try:
+                source = _open(first)
+                sha256 = source.sha256
+            except Exception as error:
+                for number in numbers:
+                    self.settle(number, Failure.of(error))
+                continue
+            due = [number for number in numbers if not self._resume(number, sha256)]
+            _load(source, [self._entries[number] for number in due])
+            for number in due:
+                if self._budget.interrupted:
+                    return
+                entry = self._entries[number]
+                yield source, Task(number, entry.options, entry.compare)
+
+    def settle(self, number: int, outcome: Outcome, *, reused: bool = False) -> None:
+        entry = self._entries[number]
+        if isinstance(outcome, Success):
+            if outcome.is_final and not reused:
+                self._journal.keep(self._keys[number], outcome)
+            # The same bytes may have been read under another path.
+            data = replace(outcome.result.data, path=str(entry.data))
+            outcome = replace(outcome, result=replace(outcome.result, data=data))
+        self.records[number] = Record(entry, outcome, reused)
+        self._on_done(len(self.records))
+
+    def _resume(self, number: int, sha256: str | None) -> bool:
+        self._keys[number] = self._journal.key(self._entries[number], sha256)
+        earlier = self._journal.find(self._keys[number])
+        if earlier is not None:
+            self.settle(number, earlier, reused=True)
+        return earlier is not None
+
+
+def _by_file(entries: Sequence[Entry]) -> list[list[int]]:
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for number, entry in enumerate(entries):
+        groups.setdefault((os.path.realpath(entry.data), *entry.data.suffixes), []).append(number)
+    return list(groups.values())
+
+
+def _open(entry: Entry) -> Source:
+    if not os.path.exists(entry.data):  # noqa: PTH110 (Path's version raises on a long name)
+        remedy = entry.obtain or "Data paths are relative to the config, or to --data-dir."
+        raise InputError(f"{entry.data} does not exist. {remedy}")
+    return open_source(entry.data)
+
+
+def _load(source: Source, entries: Sequence[Entry]) -> None:
+    """Read all the audits' columns in one pass. An audit that is at fault fails when it runs."""
+    names: set[str] = set()
+    for entry in entries:
+        with suppress(Exception):
+            names.update(columns_used(source, specification(entry.options)))
+            names.update(id_columns(source, entry.options))
+    with suppress(Exception):
+        source.load(name for name in names if source.columns.count(name) == 1)

@@ -1,0 +1,111 @@
+"""A batch as cells of text for people to read, with published figures under the computed ones."""
+
+from collections.abc import Mapping, Sequence
+
+from robaudit._audit import Result
+from robaudit._audit.phrases import percent
+from robaudit._batch.entry import COSTS, METHODS
+from robaudit._batch.outcome import Failure, Record
+from robaudit._report.tables import Cells
+from robaudit._report.wording import method_name, number
+
+MODEL_COLUMNS = ("coef", "rows", "estimate", "std-error")
+BOUND_COLUMNS = ("target", "lower", "upper", "share", "status")
+
+_HEADERS = {
+    "coef": "Coefficient",
+    "rows": "Rows",
+    "estimate": "Estimate",
+    "std-error": "SE",
+    "target": "Target",
+    "lower": "Lower",
+    "upper": "Upper",
+    "share": "% of rows",
+    "status": "Status",
+    "acre-spectral": "ACRE spectral",
+    "freund-hopkins": "Freund-Hopkins",
+    "enclosure": "Enclosure",
+    "time": "Time",
+    "memory": "Memory",
+}
+_LEFT = ("coef", "target", "status")
+_PUBLISHED = "  published"
+
+
+def cells(records: Sequence[Record], columns: Sequence[str]) -> Cells:
+    """The audits' names, and those of these columns that have something to say."""
+    lines: list[tuple[str, Mapping[str, str]]] = []
+    for record in records:
+        lines.append((record.entry.name, _computed(record)))
+        if record.entry.published.keys() & columns:
+            lines.append((_PUBLISHED, record.entry.published))
+    shown = [column for column in columns if any(line.get(column) for _, line in lines)]
+    if "target" in shown and all(record.entry.options.target == "sign" for record in records):
+        shown.remove("target")
+    return Cells(
+        ("Audit", *(_HEADERS.get(column) or method_name(column) for column in shown)),
+        "l" + "".join("l" if column in _LEFT else "r" for column in shown),
+        tuple((name, *(line.get(column, "") for column in shown)) for name, line in lines),
+    )
+
+
+def document_cells(records: Sequence[Record]) -> Cells:
+    """For an appendix. Single methods and costs appear only where a config mentions them."""
+    entries = [record.entry for record in records]
+    named = {name for entry in entries for name in (*entry.compare, *entry.published)}
+    methods = () if named.isdisjoint(METHODS) else METHODS
+    costs = [cost for cost in COSTS if cost in named]
+    return cells(records, (*MODEL_COLUMNS, *BOUND_COLUMNS[:-1], *methods, *costs, "status"))
+
+
+def _computed(record: Record) -> dict[str, str]:
+    outcome = record.outcome
+    if isinstance(outcome, Failure):
+        return {"status": "not finished" if outcome.cause == "interrupt" else "failed"}
+    result, usage = outcome.result, outcome.usage
+    line = {name: _figure(value) for name, value in outcome.figures().items()}
+    if not result.certificates and not result.exact:
+        line["lower"] = "not certified"
+    return line | {
+        "coef": result.coef,
+        "target": _target(result),
+        "share": _share(result),
+        "status": ", ".join(_remarks(record, result)),
+        "time": f"{usage.seconds:.1f} s",
+        "memory": f"{usage.peak_bytes / 2**30:.2f} GiB",
+    }
+
+
+def _figure(value: float | None) -> str:
+    if value is None:
+        return "none"
+    return f"{value:,}" if isinstance(value, int) else number(value, 4 if abs(value) < 1e3 else 7)
+
+
+def _target(result: Result) -> str:
+    if result.target == "threshold":
+        return number(result.threshold)
+    alpha = result.options.alpha
+    return result.target if alpha is None else f"{result.target} {100 * alpha:g}%"
+
+
+def _share(result: Result) -> str:
+    def share(rows: int) -> str:
+        return percent(rows, result.data.rows_used).removesuffix("%")
+
+    if result.upper is None:
+        return f"{share(result.lower)}+"
+    return share(result.upper) if result.exact else f"{share(result.lower)}-{share(result.upper)}"
+
+
+def _remarks(record: Record, result: Result) -> list[str]:
+    remarks = []
+    if result.gate is not None:
+        remarks.append(f"require {result.gate.require} {result.gate.status}")
+    if record.entry.expect:
+        remarks.append(
+            f"MISSED {' '.join(misses)}" if (misses := record.misses()) else "as expected"
+        )
+    if result.stopped is not None:
+        remarks.append(f"stopped by {result.stopped}")
+    return remarks

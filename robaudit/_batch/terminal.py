@@ -1,0 +1,64 @@
+"""A batch for the terminal: the bounds, then each method's figure and the cost."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.text import Text
+
+from robaudit._batch.entry import COSTS, METHODS
+from robaudit._batch.outcome import Record, Success
+from robaudit._batch.table import BOUND_COLUMNS, MODEL_COLUMNS, cells
+from robaudit._report.tables import Cells
+from robaudit._report.terminal import draw_table
+
+_LEGEND = (
+    "Lower is proven: dropping fewer rows cannot reach the target. Upper is the size of a set "
+    "that was found to reach it. AMIP and KZC are searches, so upper bounds; the other methods "
+    "give lower bounds."
+)
+_GAP = 3
+_NAME_WIDTH = 24
+
+
+@dataclass(frozen=True)
+class BatchView:
+    """As few tables as fit the width, so that no figure is ever folded or cut."""
+
+    records: Sequence[Record]
+
+    def __rich_console__(self, _console: Console, options: ConsoleOptions) -> RenderResult:
+        for table in _tables(self.records, options.max_width):
+            if len(table.header) > 1:
+                yield draw_table(table)
+                yield Text()
+        if any(isinstance(record.outcome, Success) for record in self.records):
+            yield Text(_LEGEND)
+
+
+def _tables(records: Sequence[Record], width: int) -> Iterator[Cells]:
+    together = (*MODEL_COLUMNS, *BOUND_COLUMNS)
+    fits = _width(cells(records, together)) <= width
+    for columns in (*([together] if fits else [MODEL_COLUMNS, BOUND_COLUMNS]), (*METHODS, *COSTS)):
+        yield from _split(records, columns, width)
+
+
+def _split(records: Sequence[Record], columns: Sequence[str], width: int) -> Iterator[Cells]:
+    """The longest first part that fits, then the rest in the same way."""
+    for end in range(len(columns), 0, -1):
+        table = cells(records, columns[:end])
+        if end == 1 or _width(table) <= width:
+            yield table
+            yield from _split(records, columns[end:], width)
+            return
+
+
+def _width(table: Cells) -> int:
+    """The width needed if text, unlike figures, may be wrapped."""
+    widths = [max(map(cell_len, column)) for column in zip(table.header, *table.body, strict=True)]
+    needed = (
+        min(width, _NAME_WIDTH) if side == "l" else width
+        for width, side in zip(widths, table.align, strict=True)
+    )
+    return sum(needed) + _GAP * (len(widths) - 1)

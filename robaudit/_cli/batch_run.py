@@ -1,0 +1,143 @@
+"""What `robaudit batch` does once its flags are read. It is apart so that --help loads little."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from robaudit._audit.effort import stop_on_interrupt
+from robaudit._audit.phrases import count, listing
+from robaudit._batch.cluster import run_on_cluster
+from robaudit._batch.config import read_configs
+from robaudit._batch.entry import Entry
+from robaudit._batch.formats import table_format
+from robaudit._batch.journal import Journal, default_folder
+from robaudit._batch.outcome import Failure, Record, Success, batch_dict
+from robaudit._batch.processes import run_in_processes
+from robaudit._batch.run import Runner, run_batch, run_here
+from robaudit._batch.terminal import BatchView
+from robaudit._cli.progress import progress_bar
+from robaudit._cli.shell import Exit, emit, gate_exit, gravest, show, tell
+from robaudit._core.budget import Budget
+from robaudit._errors import InputError
+from robaudit._report.files import check_outputs, json_text, write_whole
+from robaudit._report.plot import check_plot, figure_bytes, plot_brackets
+from robaudit._report.wording import verdict
+
+_STANDARD_OUTPUT = Path("-")
+# What shells report for a command that Ctrl-C ended.
+_INTERRUPTED = 130
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files to write, and those that must not be written over."""
+
+    json: Path | None
+    table: Path | None
+    plot: Path | None
+    inputs: tuple[Path, ...]
+
+    def check(self) -> None:
+        if self.table is not None:
+            table_format(self.table)
+        if self.plot is not None:
+            check_plot(self.plot)
+        paths = (self.json, self.table, self.plot)
+        check_outputs([path for path in paths if path and path != _STANDARD_OUTPUT], self.inputs)
+
+    def write(self, records: Sequence[Record]) -> None:
+        if self.json is not None and self.json != _STANDARD_OUTPUT:
+            write_whole(self.json, json_text(batch_dict(records)), self.inputs)
+        if self.table is not None:
+            write_whole(self.table, table_format(self.table)(records), self.inputs)
+        if self.plot is not None:
+            figure = plot_brackets(
+                (record.entry.name, record.outcome.result)
+                for record in records
+                if isinstance(record.outcome, Success)
+            )
+            write_whole(self.plot, figure_bytes(figure, self.plot), self.inputs)
+
+
+def choose_runner(jobs: int, scheduler: str | None) -> Runner:
+    if scheduler is None:
+        return run_here if jobs == 1 else partial(run_in_processes, jobs)
+    if jobs > 1:
+        raise InputError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
+    return partial(run_on_cluster, scheduler, partial(tell, "note"))
+
+
+def read_entries(
+    configs: Sequence[Path], data_dir: Path | None, require: str | None
+) -> list[Entry]:
+    entries = read_configs(configs, data_dir)
+    if require is None:
+        return entries
+    return [replace(entry, options=replace(entry.options, require=require)) for entry in entries]
+
+
+def run_and_report(
+    entries: Sequence[Entry], runner: Runner, outputs: Outputs, *, fresh: bool
+) -> int:
+    """Run the batch, show and write what it found, and return the exit code."""
+    journal, budget = Journal(default_folder(), reuse=not fresh), Budget()
+    with progress_bar(f"0 of {len(entries)} audits") as advance, stop_on_interrupt(budget):
+        records = run_batch(entries, runner, journal, budget, _counter(len(entries), advance))
+    if outputs.json == _STANDARD_OUTPUT:
+        emit(json_text(batch_dict(records)))
+    else:
+        show(BatchView(records))
+    _tell_remarks(records)
+    if reused := sum(record.reused for record in records):
+        tell("note", f"{count(reused, 'audit')} came from an earlier run. --fresh redoes them.")
+    if journal.trouble is not None:
+        tell(
+            "note",
+            f"This batch cannot resume: {journal.trouble} Set ROBAUDIT_CACHE to a directory.",
+        )
+    outputs.write(records)
+    if budget.interrupted:
+        tell("note", "Interrupted. Run the same command again to resume.")
+        return _INTERRUPTED
+    return gravest(map(_exit_code, records))
+
+
+def _counter(total: int, advance: Callable[[str, float], None] | None) -> Callable[[int], None]:
+    """Progress as a bar on a terminal. Elsewhere there is none, as with a single audit."""
+
+    def report(done: int) -> None:
+        if advance is not None:
+            advance(f"{done} of {total} audits", done / total)
+
+    return report
+
+
+def _exit_code(record: Record) -> Exit:
+    outcome = record.outcome
+    if isinstance(outcome, Failure):
+        return Exit.BAD_INPUT if outcome.cause == "input" else Exit.INTERNAL
+    return Exit.FAILED if record.misses() else gate_exit(outcome.result.gate)
+
+
+def _tell_remarks(records: Sequence[Record]) -> None:
+    """Notes first and errors last. Audits that share a remark share its line."""
+    labels = ("note", "gate", "missed", "error", "internal error")
+    names: dict[tuple[str, str], list[str]] = {}
+    for record in records:
+        for remark in _remarks(record):
+            names.setdefault(remark, []).append(f"'{record.entry.name}'")
+    for label, message in sorted(names, key=lambda remark: labels.index(remark[0])):
+        tell(label, f"{listing(names[label, message], 2)}: {message}")
+
+
+def _remarks(record: Record) -> list[tuple[str, str]]:
+    outcome = record.outcome
+    if isinstance(outcome, Failure):
+        label = "error" if outcome.cause == "input" else "internal error"
+        return [] if outcome.cause == "interrupt" else [(label, outcome.message)]
+    remarks = [("note", note) for note in outcome.result.notes]
+    remarks += [("note", f"{each.message} {each.remedy}") for each in outcome.result.explanation]
+    if gate_exit(outcome.result.gate) != Exit.DONE:
+        remarks.append(("gate", verdict(outcome.result) or ""))
+    return remarks + [("missed", miss) for miss in record.misses().values()]

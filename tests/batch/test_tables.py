@@ -1,0 +1,73 @@
+"""The batch's tables, on the terminal and in files."""
+
+import re
+
+import pandas as pd
+import pytest
+
+AUDITS = r"""
+    - name: "=[red]a_b 5% | <i> & \\x"
+      require: 1
+      compare: acre
+      published: {acre: 12345, time: 9 m 5 s}
+    - {name: negative, coef: -x, target: significance}
+    - {name: absent, data: absent.csv}
+"""
+NAME = r"=[red]a_b 5% | <i> & \x"
+
+
+def test_csv_holds_the_figures_in_full(batch, study):
+    first, second, _ = batch(AUDITS, "--json", "-", "--table", "t.csv").audits
+    table = pd.read_csv(study / "t.csv", float_precision="round_trip")
+    assert list(table["name"]) == ["'" + NAME, "negative", "absent"]
+    for column in ("estimate", "std_error", "lower", "upper"):
+        assert list(table[column][:2]) == [first[column], second[column]]
+    assert (table["acre"][0], table["published_acre"][0]) == (first["comparisons"]["acre"], 12345)
+    assert table["gate"][0] == "certified"
+    assert "does not exist" in table["error"][2]
+
+
+def test_markdown_keeps_text_as_text(batch, study):
+    first, *_ = batch(AUDITS, "--json", "-", "--table", "t.md").audits
+    lines = (study / "t.md").read_text().splitlines()
+    header, _, *body = ([cell.strip() for cell in re.split(r"(?<!\\)\|", line)] for line in lines)
+    computed, published, second, _ = (dict(zip(header, line, strict=True)) for line in body)
+    assert computed["Audit"] == r"=\[red\]a\_b 5% \| \<i\> \& \\x"
+    assert (computed["Lower"], computed["Upper"]) == (str(first["lower"]), str(first["upper"]))
+    assert (published["Audit"], published["ACRE"], published["Time"]) == (
+        *("published", "12345", "9 m 5 s"),
+    )
+    assert second["Lower"] == "not certified"
+
+
+def test_latex_is_a_booktabs_tabular(batch, study):
+    batch(AUDITS, "--table", "t.tex")
+    _, begin, top, header, middle, *body, bottom, end = (study / "t.tex").read_text().splitlines()
+    assert (top, middle, bottom, end) == (
+        r"\toprule",
+        r"\midrule",
+        r"\bottomrule",
+        r"\end{tabular}",
+    )
+    columns = len(re.fullmatch(r"\\begin\{tabular\}\{([lr]+)\}", begin)[1])
+    assert {len(re.split(r"(?<!\\)&", line)) for line in (header, *body)} == {columns}
+    assert body[0].startswith(r"={[}red{]}a\_b 5\% \textbar{} \textless{}i\textgreater{} \& ")
+    assert "& $-$0." in body[2]
+    assert not re.search(r"(?<!\\)[%_]", "".join([header, *body]))
+
+
+def test_a_plain_table_is_the_same_on_every_run(batch, study):
+    for name in ("one.tex", "two.tex"):
+        batch("- {}", "--table", name, "--fresh")
+    assert (study / "one.tex").read_text() == (study / "two.tex").read_text()
+    assert "Time" not in (study / "one.tex").read_text()
+
+
+@pytest.mark.parametrize("width", [60, 80, 100])
+def test_the_terminal_shows_every_figure_whole(batch, monkeypatch, width):
+    first, *_ = batch(AUDITS, "--json", "-").audits
+    monkeypatch.setenv("COLUMNS", str(width))
+    out = batch(AUDITS).out
+    assert max(map(len, out.splitlines())) <= width
+    for text in ("=[red]a_b", f"{first['estimate']:.4g}", "12345", "9 m 5 s", "GiB", "Memory"):
+        assert text in out
