@@ -12,12 +12,12 @@ from robaudit._core.arrays import Indices
 from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text
 from robaudit._data.wording import quoted
 
-# The decimal mark; empty where nothing shows which it is.
-Mark: TypeAlias = Literal[".", ",", ""]
+# The decimal mark. Where nothing shows it: "" if a point is beyond doubt, "?" if not even that.
+Mark: TypeAlias = Literal[".", ",", "", "?"]
 
 # What Stata, R, pandas, databases and spreadsheets write for a missing number.
 MISSING_WORDS = frozenset(
-    {"", ".", "..", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
+    {"", ".", "..", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
     | {f".{letter}" for letter in string.ascii_lowercase}
 )
 _TRUTH = {"false": 0.0, "true": 1.0}
@@ -79,19 +79,22 @@ def text_column(codes: Indices, spellings: Sequence[str]) -> Column:
 
 def inferred_column(codes: Indices, spellings: Sequence[str], file_mark: Mark) -> Column:
     """Cells of no declared type: numbers if every one is a number or missing, else text."""
-    text = _sorted_text(codes, spellings)
+    tidied = [tidy(cell) for cell in spellings]
+    text = _sorted_text(codes, tidied)
     present = [cell for cell in text.spellings if cell not in MISSING_WORDS]
     if present and all(cell.lower() in _TRUTH for cell in present):
         truth = np.array([_TRUTH.get(cell.lower(), np.nan) for cell in text.spellings])
         return Column(text.spread(truth), labels={0.0: "FALSE", 1.0: "TRUE"})
 
     shown = decimal_mark(present) or file_mark
-    mark = shown or "."
+    mark = "," if shown == "," else "."
     values = {cell: read_number(cell, mark) for cell in present}
     if None in values.values():
-        return Column(text=text, categorical=True, doubt=_stray(text, mark))
-    if not shown and (unclear := [cell for cell in present if "," in cell]):
-        doubt = f"the comma in {quoted(unclear[0])} may mark decimals or thousands"
+        remark = _merged(spellings, tidied)
+        return Column(text=text, categorical=True, doubt=_stray(text, mark), remark=remark)
+    doubtful = {"": {","}, "?": {",", "."}}.get(shown, set())
+    if unclear := next((cell for cell in present if not doubtful.isdisjoint(cell)), None):
+        doubt = f"in {quoted(unclear)} it is unclear whether decimals or thousands are marked"
         return Column(text=text, categorical=True, doubt=doubt)
 
     numbers = text.spread(np.array([values.get(cell, np.nan) for cell in text.spellings]))
@@ -107,8 +110,16 @@ def _is_identifier(cell: str) -> bool:
 
 
 def _sorted_text(codes: Indices, spellings: Sequence[str]) -> Text:
-    tidied = [tidy(cell) for cell in spellings]
-    return merged_text(codes, tidied, sorted(set(tidied) - {""}))
+    return merged_text(codes, spellings, sorted(set(spellings) - {""}))
+
+
+def _merged(spellings: Sequence[str], tidied: Sequence[str]) -> str:
+    """Names two spellings that tidying made one. R and Stata would keep them apart."""
+    seen: dict[str, str] = {}
+    for spelling, cell in zip(spellings, tidied, strict=True):
+        if cell and seen.setdefault(cell, spelling) != spelling:
+            return f"{seen[cell]!a} and {spelling!a} look alike and are read as one value"
+    return ""
 
 
 def _stray(text: Text, mark: str) -> str:

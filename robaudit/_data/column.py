@@ -33,6 +33,7 @@ class Column:
     labels: value labels. They name levels in output and take no part in a computation.
     categorical: whether the bare name enters a formula as a factor.
     doubt: for text that may be meant as numbers, why it was not read as numbers.
+    remark: what was assumed in reading it, for a note.
     """
 
     numbers: Floats | None = None
@@ -40,6 +41,7 @@ class Column:
     labels: Mapping[float, str] = field(default_factory=dict)
     categorical: bool = False
     doubt: str = ""
+    remark: str = ""
 
     def missing(self) -> Mask:
         if self.text is not None:

@@ -12,22 +12,15 @@ import pandas as pd
 from robaudit._data.cells import MISSING_WORDS, inferred_column, read_number
 from robaudit._data.column import Column
 from robaudit._data.layout import find_layout, open_data
-from robaudit._data.streams import likely_encodings
+from robaudit._data.streams import find_encoding
 from robaudit._errors import InputError
 
 
 class DelimitedReader:
     def __init__(self, path: Path, start: bytes) -> None:
         self._path = path
-        *doubtful, certain = likely_encodings(start)
-        for encoding in doubtful:
-            try:
-                self._layout = find_layout(path, encoding)
-                break
-            except UnicodeDecodeError:
-                continue
-        else:
-            self._layout = find_layout(path, certain)
+        self._layout = find_layout(path, find_encoding(start))
+        self._mark = "," if self._layout.mark == "," else "."
         self.names = self._layout.names
         self.notes = self._layout.notes
 
@@ -41,9 +34,9 @@ class DelimitedReader:
         return [self._column(frame[place]) for place in places]
 
     def _holds_fractions(self, place: int) -> bool:
-        mark = self._layout.mark or "."
+        mark = self._mark
         cells = (row[place] for row in self._layout.sample if place < len(row))
-        return any(
+        return self._layout.mark != "?" and any(
             mark in cell and read_number(cell, mark) is not None and not cell.endswith(mark + "0")
             for cell in cells
         )
@@ -56,7 +49,7 @@ class DelimitedReader:
             frame: pd.DataFrame = pd.read_csv(
                 _Headed(header, stream),
                 sep=layout.separator,
-                decimal=layout.mark or ".",
+                decimal=self._mark,
                 usecols=[str(place) for place in places],
                 dtype={str(place): object for place in places if place not in fractions},
                 na_values={str(place): sorted(MISSING_WORDS) for place in fractions},

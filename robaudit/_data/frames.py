@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from robaudit._data.cells import text_column, tidy
+from robaudit._data.cells import text_column
 from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text, spell_number
 from robaudit._data.limits import check_rows
 from robaudit._errors import InputError
@@ -87,10 +87,13 @@ def _spell(cell: object) -> str:
 def _categories(cells: "pd.Series[Any]") -> Column:
     """A factor whose levels keep the order that they were given."""
     categories = cells.cat.categories
-    spellings = [tidy(_spell(cell)) for cell in categories.tolist()]
-    codes = cells.cat.codes.to_numpy(np.intp)
+    spellings = [_spell(cell) for cell in categories.tolist()]
+    codes = np.asarray(cells.cat.codes, dtype=np.intp)
     text = merged_text(codes, spellings, list(dict.fromkeys(filter(None, spellings))))
     column = Column(text=text, categorical=True)
     if types.is_numeric_dtype(categories):
         return replace(column, numbers=np.append(categories.to_numpy(np.float64), np.nan)[codes])
+    if types.infer_dtype(categories).startswith("mixed"):
+        # What pandas.read_stata makes of a number that has labels for a few of its values.
+        return replace(column, doubt=text_column(codes, spellings).doubt)
     return column

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from robaudit._data.cells import is_number, tidy
+from robaudit._data.cells import MISSING_WORDS, is_number, tidy
 from robaudit._data.wording import counted, quoted
 from robaudit._errors import InputError
 
 TOP_ROWS = 200
+_MOST_TITLES = 10
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -24,15 +25,19 @@ def header_place(top: Sequence[Sequence[str]]) -> int:
     full = [place for place, count in enumerate(counts) if 2 * count >= usual[len(usual) // 2]]
     header = full[0]
     for place in full[1:]:
-        comment = top[header][0].startswith("#")
-        outdone = counts[place] > counts[header] or (comment and counts[place] == counts[header])
-        if any(is_number(tidy(cell)) for cell in top[place]):
-            break
-        if outdone:
+        count = counts[place]
+        if any(map(_is_value, top[place])):
+            if count >= usual[3 * len(usual) // 4] or place > header + _MOST_TITLES:
+                break
+        elif count > counts[header] or (count == counts[header] and top[header][0][:1] == "#"):
             header = place
     if all(is_number(tidy(cell)) for cell in top[header] if cell.strip()):
         raise InputError("its first row holds numbers, not names. Add a row of column names")
     return header
+
+
+def _is_value(cell: str) -> bool:
+    return bool(cell := tidy(cell)) and (cell in MISSING_WORDS or is_number(cell))
 
 
 def is_footnote(cells: Sequence[str], names: Sequence[str]) -> bool:

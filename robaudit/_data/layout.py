@@ -12,7 +12,7 @@ from typing import IO
 from robaudit._data import grid
 from robaudit._data.cells import Mark, decimal_mark, tidy
 from robaudit._data.limits import MOST_LINE_CHARACTERS, check_rows
-from robaudit._data.streams import open_text
+from robaudit._data.streams import NOT_TEXT, open_text
 from robaudit._data.wording import counted
 from robaudit._errors import InputError
 
@@ -64,8 +64,7 @@ def find_layout(path: Path, encoding: str) -> Layout:
     titles = sum(bool(grid.filled(cells)) for cells in top[:place])
     notes += grid.edge_notes(titles, footnotes, last[-1] if last else (), rows)
 
-    cells = islice((tidy(cell) for row in sample for cell in row), _SAMPLE_CELLS)
-    mark = decimal_mark(cells) or ("," if separator == ";" and "." not in start else "")
+    mark = _file_mark(sample, separator)
     return Layout(encoding, separator, mark, names, skipped, rows, sample, notes)
 
 
@@ -87,7 +86,7 @@ def _blocks(stream: IO[str]) -> Iterator[list[str]]:
                 "Save it with one row a line"
             )
         if "\0" in block or "\0" in rest:
-            raise InputError("it holds null bytes, so it is damaged or not text. Save it again")
+            raise InputError(NOT_TEXT)
         yield (block + rest).removesuffix("\n").split("\n")
 
 
@@ -113,6 +112,14 @@ def _separator(start: str) -> str:
     return best if agreeing(best) else " " if agreeing(" ") else ","
 
 
+def _file_mark(sample: Sequence[Sequence[str]], separator: str) -> Mark:
+    """The decimal mark for columns that do not show their own."""
+    shown = decimal_mark(islice((tidy(cell) for row in sample for cell in row), _SAMPLE_CELLS))
+    if separator == ";" and not shown:
+        return "?" if any("." in cell for row in sample for cell in row) else ","
+    return "" if separator == shown else shown
+
+
 def _has_row_names(names: Sequence[str], sample: Sequence[Sequence[str]]) -> bool:
     """Whether each row starts with a name of its own that has no heading, as R writes them."""
     return (
@@ -136,6 +143,16 @@ def _count_lines(stream: IO[str], separator: str, width: int) -> tuple[int, list
     return lines, list(tail) if regular else [], regular
 
 
+def _swallows_rows(cells: Sequence[str], separator: str, width: int) -> bool:
+    """Whether a cell of several lines holds what look like rows of the table."""
+    return separator != " " and any(
+        all(line.count(separator) >= max(width - 1, 1) for line in lines[1:-1])
+        and cell.count(separator) >= max(width - 1, 2) * (len(lines) - 1)
+        for cell in cells
+        if len(lines := cell.rstrip("\n").split("\n")) > 1
+    )
+
+
 def _count_records(
     stream: IO[str], separator: str, names: Sequence[str], skipped: int
 ) -> tuple[int, list[list[str]], tuple[str, ...]]:
@@ -144,7 +161,11 @@ def _count_records(
     tail: deque[list[str]] = deque(maxlen=_MOST_FOOTNOTES)
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     width = max(place for place, name in enumerate(names, 1) if name)
+    line = 0
     for cells in reader:
+        start, line = line + 1, reader.line_num
+        if line > start and _swallows_rows(cells, separator, width):
+            raise InputError(f"a quote on line {skipped + start} is not closed. Close or remove it")
         if len(cells) != width or width == 1 or separator == " ":
             if _is_blank(cells, separator):
                 continue

@@ -66,6 +66,9 @@ class Source:
 
     def _place(self, name: str) -> int:
         places = self._places.get(name, [])
+        if not places and isinstance(self._reader, DelimitedReader | ExcelReader):
+            # Stata puts names in lower case as it imports them.
+            places = [place for place, own in enumerate(self._reader.names) if own.lower() == name]
         if not places:
             advice = suggestion(name, self.columns, "columns")
             raise InputError(f"The data have no column {quoted(name)}. {advice}")

@@ -3,19 +3,19 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, cast
 
 import pandas as pd
 import pyreadstat
 from pandas.io.stata import StataReader as PandasReader
 
-from robaudit._data.cells import tidy
 from robaudit._data.column import Column, merged_text
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
-from robaudit._data.streams import open_bytes
+from robaudit._data.streams import decode, open_bytes
 from robaudit._errors import InputError
 
 OPENING_TAG = b"<stata_dta>"
@@ -36,17 +36,21 @@ class StataReader:
         with self._opened() as reader:
             self.names = tuple(reader.variable_labels())
         with open_bytes(path) as stream:
-            _, about = pyreadstat.read_dta(stream, metadataonly=True, encoding="iso-8859-1")
+            _, about = pyreadstat.read_dta(
+                cast(Any, stream), metadataonly=True, encoding="iso-8859-1"
+            )
             check_rows(about.number_rows or 0)
             if start.startswith(OPENING_TAG):
                 stream.seek(max(stream.seek(0, os.SEEK_END) - 64, 0))
                 if _CLOSING_TAG not in stream.read():
                     raise InputError(_DAMAGED)
+        if len(self.names) != len(about.column_names):
+            raise InputError("it has variables of the same name. Rename all but one")
         self._rows = about.number_rows
         self._labels = [about.variable_value_labels.get(name, {}) for name in about.column_names]
 
     @contextmanager
-    def _opened(self) -> Iterator[PandasReader]:
+    def _opened(self) -> Iterator[Any]:
         try:
             with (
                 warnings.catch_warnings(action="ignore"),
@@ -71,7 +75,7 @@ class StataReader:
         ]
 
 
-def _numeric_labels(labels: Mapping[object, str]) -> dict[float, str]:
+def _numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
     """Labels of numbers, without those of .a to .z."""
     return {
         float(code): _decoded(label)
@@ -81,11 +85,8 @@ def _numeric_labels(labels: Mapping[object, str]) -> dict[float, str]:
 
 
 def _decoded(text: str) -> str:
-    """Text that was read byte for byte, as UTF-8 or else cp1252. Old files name no encoding."""
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeError):
-            return tidy(text.encode("latin-1").decode(encoding))
-    return text
+    """Text that may have been read byte for byte, since old files name no encoding."""
+    return decode(text.encode("latin-1")) if max(text, default="") <= "\xff" else text
 
 
 def _redecoded(column: Column) -> Column:

@@ -12,6 +12,9 @@ from typing import IO, cast
 from robaudit._errors import InputError
 
 COMPRESSED_SUFFIXES = frozenset({".gz", ".bz2", ".xz", ".zip"})
+NOT_TEXT = "it holds null bytes, so it is damaged or in an unknown format. Save it as .dta or .csv"
+_UTF8 = "utf-8-sig"
+_WINDOWS_FALLBACK = "robaudit-cp1252"
 _BYTE_ORDER_MARKS = [
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -44,17 +47,32 @@ def open_bytes(path: Path) -> IO[bytes]:
 
 def open_text(path: Path, encoding: str) -> IO[str]:
     """The file's text, with every kind of line ending as a line feed."""
-    return io.TextIOWrapper(open_bytes(path), encoding)
+    errors = _WINDOWS_FALLBACK if encoding == _UTF8 else "strict"
+    return io.TextIOWrapper(open_bytes(path), encoding, errors)
 
 
-def likely_encodings(start: bytes) -> list[str]:
-    """Encodings to try in turn on a file that starts with these bytes."""
+def decode(text: bytes) -> str:
+    """UTF-8, except for bytes that are not: those are cp1252. Nothing is refused or merged."""
+    return text.decode(_UTF8, _WINDOWS_FALLBACK)
+
+
+def find_encoding(start: bytes) -> str:
+    """The encoding of a file that starts with these bytes."""
     for marks, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(marks):
-            return [encoding]
+            return encoding
     if b"\0" not in start:
-        return ["utf-8-sig", "cp1252", "latin-1"]
+        return _UTF8
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) < len(start) // 4:
-        raise InputError("it is not a table in a known format. Save it as .dta or .csv")
-    return ["utf-16-le" if odd > even else "utf-16-be"]
+        raise InputError(NOT_TEXT)
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows)

@@ -156,5 +156,7 @@ def _by_cell(
         for block in categorical
         if block.role == "exogenous" and inside >= {part.expression for part in block.factors}
     }
-    entangled = replaces if intercept else set(categorical)
+    # Part of that span may lie in the columns of another term, whose meaning it would change.
+    is_closed = intercept and sum(block.width for block in replaces) >= len(factor.labels)
+    entangled = replaces if is_closed else intercept | set(categorical)
     return None if coefficient.blocks & entangled else Absorption(factor, replaces)

@@ -43,10 +43,9 @@ def check_terms(count: int) -> None:
 
 
 def r_product(operator: str, left: Terms, right: Terms) -> Terms:
-    """`*`, `:`, `/` or `in`, under which a variable times itself is itself."""
+    """`*`, `:` or `/`, under which a variable times itself is itself."""
     from formulaic.parser import DefaultOperatorResolver, types
 
-    check_terms(len(left) * len(right) // 4)
     stand_ins: dict[tuple[Variable, int], int] = {}
 
     def converted(term: Term) -> Any:
@@ -60,17 +59,8 @@ def r_product(operator: str, left: Terms, right: Terms) -> Terms:
     return distinct(tuple(variables[int(part.expr)] for part in term.factors) for term in product)
 
 
-def r_power(terms: Terms, exponent: float) -> Terms:
-    """All products of up to `exponent` of the terms."""
-    result = terms
-    for _ in range(int(min(exponent, len(terms), MOST_INTERACTED + 1)) - 1):
-        result = r_product("*", result, terms)
-    return result
-
-
 def stata_product(operator: str, left: Terms, right: Terms) -> Terms:
     """`#`, or `##` with both sides as well. A number times itself is its square."""
-    check_terms(len(left) * len(right) // 4)
     products = [
         (*first, *(part for part in second if part.kind != "factor" or part not in first))
         for first in left

@@ -27,7 +27,7 @@ def change_basis(
 ) -> NamedRegression:
     """The regression whose audited coefficient is Σ c_j β_j, for the multipliers c.
 
-    For any column p with c_p ≠ 0, Σ x_j β_j = (x_p / c_p) Σ c_j β_j + Σ_j≠p (x_j − c_j x_p / c_p) β_j.
+    For any p with c_p ≠ 0, and r = x_p / c_p:  Σ x_j β_j = r Σ c_j β_j + Σ_j≠p (x_j − c_j r) β_j.
     In IV, p is exogenous if possible, so that the controls stay so. It then instruments itself.
     """
     matrix = design.matrix

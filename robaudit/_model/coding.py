@@ -14,10 +14,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
+from robaudit._data.limits import check_design
 from robaudit._model.levels import Variables
-from robaudit._model.syntax import Formula, Term, Variable, term_text
+from robaudit._model.syntax import Expression, Formula, Term, Variable, term_text
 
 NO_COLUMN = -1
+_MOST_ABSORBED_TERMS = 8
 Role: TypeAlias = Literal["effect", "exogenous", "endogenous", "instrument"]
 # The factors of a set of columns, each with whether it lacks its base level.
 _Coding: TypeAlias = dict[Variable, bool]
@@ -80,10 +82,22 @@ def code_terms(formula: Formula, variables: Variables) -> list[Block]:
     for term in formula.effects:
         codes, levels = variables.cells(term)
         blocks.append(Block(term, "effect", (), term, codes - 1, levels[1:]))
-    blocks += _code(formula.exogenous, "exogenous", variables, spanned)
-    blocks += _code(formula.endogenous, "endogenous", variables, set(spanned))
-    blocks += _code(formula.instruments, "instrument", variables, set(spanned))
+    total = widest = 0
+    for block in _regressors(formula, variables, spanned):
+        blocks.append(block)
+        total += block.width
+        if block.width > widest:
+            widest, largest = block.width, term_text(block.term)
+        # Stop early only if the design is too wide whichever terms turn out to be absorbed.
+        if total > _MOST_ABSORBED_TERMS * widest:
+            check_design(variables.rows, total - _MOST_ABSORBED_TERMS * widest, largest)
     return blocks
+
+
+def _regressors(formula: Formula, variables: Variables, spanned: set[Hashable]) -> Iterator[Block]:
+    yield from _code(formula.exogenous, "exogenous", variables, spanned)
+    yield from _code(formula.endogenous, "endogenous", variables, set(spanned))
+    yield from _code(formula.instruments, "instrument", variables, set(spanned))
 
 
 def _code(
@@ -95,15 +109,15 @@ def _code(
         fixed = {part: part.omit_base for part in factors if part.omit_base or part.base == "none"}
         free = [part for part in factors if part not in fixed]
         slope = Counter((part.expression, part.only) for part in numbers)
-        common = (frozenset(slope.items()), frozenset(fixed))
+        common = (frozenset(slope.items()), frozenset(filter(fixed.get, fixed)))
+        whole = [part for part, omit_base in fixed.items() if not omit_base]
 
-        new: list[_Coding] = []
-        for size in range(len(free) + 1):
-            for subset in itertools.combinations(free, size):
-                key = (common, frozenset(part.expression for part in subset))
-                if key not in spanned:
-                    spanned.add(key)
-                    new.append(dict.fromkeys(subset, True))
+        new = [
+            dict.fromkeys(subset, True)
+            for subset in _subsets(free)
+            if (common, _sources([*subset, *whole])) not in spanned
+        ]
+        spanned.update((common, _sources(subset)) for subset in _subsets([*free, *whole]))
         codings = _merged(new)
         if len(codings) > 1 and len(new) == 2 ** len(free) - 1 and any(v.stata for v in term):
             # Stata gives `a#b` on its own every cell but the one where all are at their base.
@@ -112,6 +126,15 @@ def _code(
         for coding in codings:
             block = _block(term, role, numbers, fixed | coding, variables, ())
             yield block if len(codings) == 1 else replace(block, is_standard=False)
+
+
+def _subsets(factors: Sequence[Variable]) -> Iterator[Term]:
+    for size in range(len(factors) + 1):
+        yield from itertools.combinations(factors, size)
+
+
+def _sources(factors: Sequence[Variable]) -> frozenset[Expression]:
+    return frozenset(factor.expression for factor in factors)
 
 
 def _merged(codings: Sequence[_Coding]) -> list[_Coding]:

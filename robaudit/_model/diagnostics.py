@@ -19,7 +19,7 @@ from robaudit._model.syntax import Call, Formula, Variable, term_text
 
 _WEAK_F = 10
 _PERFECT = 1e-10
-_LOGICAL = {*COMPARISONS, "!", "&", "|", "known"}
+_LOGICAL = {*COMPARISONS, "!", "&", "|", "in"}
 
 
 def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
@@ -47,8 +47,9 @@ def level_notes(
     """How the variables that are factors were read."""
     for variable, levels in variables.levels.items():
         name, column = variable.name, sample.values[variable]
-        if variable.kind == "auto" and column.numbers is None:
-            yield f"{name} holds text, so it is a factor of {counted(len(levels.spellings), 'level')}."
+        if variable.kind == "auto":
+            size = counted(len(levels.spellings), "level")
+            yield f"{name} holds text or categories, so it is a factor of {size}."
         if column.text is None:
             if (variables.numbers(variable) % 1).any():
                 yield f"{name} has fractional values. Each of them is a level of its own."

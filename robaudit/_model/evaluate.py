@@ -3,11 +3,13 @@
 import functools
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from robaudit._core.arrays import Floats
-from robaudit._data.cells import read_number, tidy
+from robaudit._data.cells import read_number
 from robaudit._data.column import Column, Text
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError
@@ -16,6 +18,16 @@ from robaudit._model.syntax import Arithmetic, Call, Constant, Expression, Name
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _NOTHING = (Constant(None), Constant(""))
+
+
+@dataclass(frozen=True, eq=False)
+class _Computed:
+    """An operand that is used several times and computed once."""
+
+    numbers: Floats
+
+
+_Operand: TypeAlias = Expression | _Computed
 
 
 class Evaluator:
@@ -42,8 +54,10 @@ class Evaluator:
         with np.errstate(all="ignore"):
             return np.broadcast_to(self._numbers(expression), self._rows)
 
-    def _numbers(self, expression: Expression) -> Floats:
+    def _numbers(self, expression: _Operand) -> Floats:
         match expression:
+            case _Computed(numbers):
+                return numbers
             case Name(name):
                 column = self._columns[name]
                 if column.numbers is None:
@@ -76,15 +90,14 @@ class Evaluator:
                 return functools.reduce(_both, map(self._truth, operands))
             case "|":
                 return functools.reduce(_either, map(self._truth, operands))
-            case "known":
-                return np.nan_to_num(self._truth(operands[0]))
+            case "in":
+                return np.nan_to_num(self._among(self._once(operands[0]), operands[1:]))
             case "missing":
                 return functools.reduce(_either, map(self._missing, operands))
             case "inlist":
-                tests = (self._is(operands[0], member) for member in operands[1:])
-                return functools.reduce(_either, tests)
+                return self._among(self._once(operands[0]), operands[1:])
             case "inrange":
-                return self._in_range(*operands)
+                return self._in_range(self._once(operands[0]), *operands[1:])
             case "real":
                 return self._real(operands[0])
         apply = FUNCTIONS[function].apply
@@ -93,15 +106,31 @@ class Evaluator:
 
     def _truth(self, expression: Expression) -> Floats:
         values = self._numbers(expression)
-        return (values != 0) * 1.0 if self._as_stata else np.abs(np.sign(values))
+        return (values != 0).astype(np.float64) if self._as_stata else np.abs(np.sign(values))
 
-    def _missing(self, expression: Expression) -> Floats:
-        return self.column(expression).missing() * 1.0
+    def _missing(self, expression: _Operand) -> Floats:
+        if isinstance(expression, Name):
+            return self._columns[expression.name].missing().astype(np.float64)
+        return np.isnan(self._numbers(expression)).astype(np.float64)
 
-    def _is(self, value: Expression, member: Expression) -> Floats:
-        return self._missing(value) if member in _NOTHING else self._compare("==", value, member)
+    def _once(self, expression: Expression) -> _Operand:
+        if isinstance(expression, Name | Constant):
+            return expression
+        return _Computed(self._numbers(expression))
 
-    def _in_range(self, value: Expression, low: Expression, high: Expression) -> Floats:
+    def _among(self, value: _Operand, members: Sequence[Expression]) -> Floats:
+        def matches(member: Expression) -> Floats:
+            if isinstance(member, Call) and member.function == ":":
+                numbers, start, stop = map(self._numbers, (value, *member.operands))
+                between = (numbers - start) * (stop - numbers) >= 0
+                return np.where(between & ((numbers - start) % 1 == 0), 1.0, 0.0)
+            return (
+                self._missing(value) if member in _NOTHING else self._compare("==", value, member)
+            )
+
+        return functools.reduce(_either, map(matches, members))
+
+    def _in_range(self, value: _Operand, low: Expression, high: Expression) -> Floats:
         """An end that is written as missing is open. Stata finds a missing value in no range."""
         tests = [self._compare("==", value, value)]
         tests += [self._compare(">=", value, low)] if low not in _NOTHING else []
@@ -111,23 +140,21 @@ class Evaluator:
 
     def _real(self, expression: Expression) -> Floats:
         """Text as numbers, missing where it spells none."""
-        column = self.column(expression)
+        column = self._columns[expression.name] if isinstance(expression, Name) else Column()
         if column.numbers is not None or column.text is None:
             return self._numbers(expression)
         cells = column.text.spellings
-        values = [None if "," in cell else read_number(cell, ".") for cell in cells]
+        values = [None if "," in cell else read_number(cell.strip(), ".") for cell in cells]
         return _finite(column.text.spread(np.array(values, dtype=np.float64)))
 
-    def _compare(self, operator: str, left: Expression, right: Expression) -> Floats:
+    def _compare(self, operator: str, left: _Operand, right: _Operand) -> Floats:
         first, second = self._comparable(operator, left, right)
         if self._as_stata:
             first, second = np.nan_to_num(first, nan=np.inf), np.nan_to_num(second, nan=np.inf)
         unknown = np.isnan(first) | np.isnan(second)
         return np.where(unknown, np.nan, COMPARISONS[operator](first, second))
 
-    def _comparable(
-        self, operator: str, left: Expression, right: Expression
-    ) -> tuple[Floats, Floats]:
+    def _comparable(self, operator: str, left: _Operand, right: _Operand) -> tuple[Floats, Floats]:
         """Both sides as numbers. Text on both sides becomes ranks in alphabetical order."""
         first, second = self._text(left), self._text(right)
         numeric = all(
@@ -150,12 +177,12 @@ class Evaluator:
             second.spread(np.array([rank[spelling] for spelling in second.spellings])),
         )
 
-    def _text(self, expression: Expression) -> Text | None:
+    def _text(self, expression: _Operand) -> Text | None:
         if isinstance(expression, Constant) and isinstance(expression.value, str):
-            return Text(np.zeros(1, dtype=np.intp), (tidy(expression.value),))
+            return Text(np.zeros(1, dtype=np.intp), (expression.value,))
         return self._columns[expression.name].text if isinstance(expression, Name) else None
 
-    def _number_beside(self, side: Expression, other: Expression) -> Floats:
+    def _number_beside(self, side: _Operand, other: _Operand) -> Floats:
         """One side of a comparison of numbers. As in R, "1990" is then the number 1990."""
         if not (isinstance(side, Constant) and isinstance(side.value, str)):
             return self._numbers(side)
@@ -165,11 +192,12 @@ class Evaluator:
         labels = self._columns[other.name].labels if isinstance(other, Name) else {}
         codes = [f"{code:.15g}" for code, label in labels.items() if label == side.value]
         advice = f"Use its code, {' or '.join(codes)}." if codes else "Use a number."
-        raise InputError(f"The text {quoted(side.value)} is compared with numbers. {advice}")
+        subject = f"{other.name}, which holds no text" if isinstance(other, Name) else "a number"
+        raise InputError(f"The text {quoted(side.value)} is compared with {subject}. {advice}")
 
-    def _note_absent(self, name: Expression, constant: Expression) -> None:
+    def _note_absent(self, name: _Operand, constant: _Operand) -> None:
         if isinstance(name, Name) and isinstance(constant, Constant):
-            text, wanted = self._columns[name.name].text, tidy(str(constant.value))
+            text, wanted = self._columns[name.name].text, str(constant.value)
             if text is not None and wanted not in text.spellings:
                 advice = suggestion(wanted, text.spellings, "values")
                 self.notes.append(f"No row has {name.name} equal to {quoted(wanted)}. {advice}")

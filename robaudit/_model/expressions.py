@@ -94,12 +94,7 @@ def _membership(cursor: Cursor, left: Expression) -> Expression:
 
     def member() -> Expression:
         low = _signed(cursor)
-        if not cursor.accept(":"):
-            return Call("inlist", (left, low))
-        whole = Call("==", (Arithmetic(("-", "%%"), (left, low, Constant(1.0))), Constant(0.0)))
-        high = _signed(cursor)
-        ends = (Call("pmin", (low, high)), Call("pmax", (low, high)))
-        return Call("&", (Call("inrange", (left, *ends)), whole))
+        return Call(":", (low, _signed(cursor))) if cursor.accept(":") else low
 
     if cursor.peek(1).is_symbol("("):
         cursor.accept("c")
@@ -110,7 +105,7 @@ def _membership(cursor: Cursor, left: Expression) -> Expression:
         cursor.expect(")" if opening == "(" else "]")
     else:
         members = [member()]
-    return Call("known", (Call("|", tuple(members)),))
+    return Call("in", (left, *members))
 
 
 def _sum(cursor: Cursor) -> Expression:

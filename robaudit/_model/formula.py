@@ -6,7 +6,7 @@ from dataclasses import replace
 from robaudit._errors import InputError
 from robaudit._model.algebra import Terms, check_terms, distinct, identity
 from robaudit._model.syntax import Formula, Term, Variable, names_in, term_text
-from robaudit._model.terms import TermReader, without
+from robaudit._model.terms import TermReader
 from robaudit._model.tokens import Cursor
 from robaudit._model.variables import read_plain, read_term
 
@@ -36,7 +36,7 @@ def read_cells(cursor: Cursor, reader: TermReader) -> Terms:
     """Groups of rows: `a`, or the cells `a^b`, `a#b` or `a:b`. All variables are factors."""
     terms = reader.stata_item()
     while len(terms) == 1 and cursor.accept("^", ":"):
-        terms = [terms[0] + term for term in reader.stata_item()]
+        terms = distinct(terms[0] + term for term in reader.stata_item())
     for variable in (variable for term in terms for variable in term):
         if variable.stata and variable.kind == "number":
             raise cursor.error(
@@ -97,7 +97,6 @@ class _FormulaReader:
         while cursor.peek().kind != "end" and not self._is_over():
             if not self._instrumented(in_list=True):
                 terms += self._terms.stata_item()
-            check_terms(len(terms) // 4)
         return terms
 
     def _is_over(self) -> bool:
@@ -117,10 +116,9 @@ class _FormulaReader:
             if token.kind == "number" and token.text in ("0", "1") and is_alone:
                 self._intercept = (cursor.take().text == "1") == (sign == "+")
             elif sign == "-":
-                terms = without(terms, self._terms.product())
+                terms = self._terms.without(terms, self._terms.product())
             elif not self._instrumented(in_list=False):
                 terms += self._terms.product()
-            check_terms(len(terms) // 4)
             sign = cursor.accept("+", "-")
         return terms
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from robaudit._core.arrays import Floats, Indices
-from robaudit._data.cells import tidy
 from robaudit._data.column import Column, spell_number
 from robaudit._data.wording import listed, quoted
 from robaudit._errors import InputError
@@ -119,7 +118,7 @@ def _base(
         return int(np.argmax(np.bincount(factor.codes)))
     if not isinstance(base, Constant):
         return 0
-    wanted = spell_number(base.value) if isinstance(base.value, float) else tidy(str(base.value))
+    wanted = spell_number(base.value) if isinstance(base.value, float) else str(base.value)
     for names in (spellings, factor.labels):
         if wanted in names:
             return names.index(wanted)

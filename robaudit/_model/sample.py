@@ -68,6 +68,7 @@ def draw_sample(source: Source, parsed: Parsed) -> Sample:
     if len(positions) == 0:
         raise InputError(f"No row is left for the regression: {account}.")
     notes = [f"Used {len(positions):,} of {rows:,} rows: {account}."] if account else []
+    notes += [f"In {name}, {column.remark}." for name, column in columns.items() if column.remark]
     notes += _undefined(values, columns, passed)
     if parsed.where is not None:
         notes += _stata_difference(parsed.where, columns, usable & ~passed)

@@ -4,8 +4,9 @@ import fnmatch
 from collections.abc import Sequence
 from dataclasses import replace
 
+from robaudit._data.limits import MOST_PRODUCTS
 from robaudit._data.wording import quoted, suggestion
-from robaudit._model.algebra import Terms, distinct, identity, r_power, r_product, stata_product
+from robaudit._model.algebra import Terms, distinct, identity, r_product, stata_product
 from robaudit._model.syntax import Name, term_text
 from robaudit._model.tokens import Cursor
 from robaudit._model.variables import plain_variable, read_term, stata_prefix, with_prefix
@@ -17,12 +18,28 @@ class TermReader:
     def __init__(self, cursor: Cursor, columns: Sequence[str] | None) -> None:
         self._cursor = cursor
         self._columns = None if columns is None else dict.fromkeys(columns)
+        self._made = 0
+
+    def without(self, terms: Terms, removed: Terms) -> Terms:
+        self._spend(len(terms) // 10)
+        gone = set(map(identity, removed))
+        return [term for term in terms if identity(term) not in gone]
+
+    def _spend(self, terms: int) -> None:
+        """Bounds the work on a formula, including that on terms which cancel or repeat."""
+        self._made += terms
+        if self._made > MOST_PRODUCTS:
+            raise self._cursor.error(
+                f"it takes more than {MOST_PRODUCTS:,} terms to expand, which is the limit. "
+                "Use fewer interactions",
+                self._cursor.peek(-1),
+            )
 
     def product(self) -> Terms:
         """One summand of an R formula."""
         terms = self._interaction()
         while operator := self._cursor.accept("*", "/", "%in%"):
-            terms = self._r_product(operator.strip("%"), terms, self._interaction())
+            terms = self._r_product(operator.replace("%in%", ":"), terms, self._interaction())
         return terms
 
     def sum(self) -> Terms:
@@ -30,7 +47,7 @@ class TermReader:
         terms = self.product()
         while True:
             if self._cursor.accept("-"):
-                terms = without(terms, self.product())
+                terms = self.without(terms, self.product())
             elif self._cursor.accept("+") or self._cursor.peek().kind in ("name", "backticked"):
                 terms += self.product()
             else:
@@ -64,6 +81,7 @@ class TermReader:
             )
         if not left or not right:
             raise self._cursor.error("one side of this product has no terms", self._cursor.peek(-1))
+        self._spend(len(left) * len(right))
         return r_product(operator, left, right)
 
     def _power(self) -> Terms:
@@ -78,12 +96,17 @@ class TermReader:
             raise cursor.error(f"^ crosses terms here. For a power write {power}", first)
         if exponent.kind != "number" or not exponent.text.isdigit() or not float(exponent.text):
             raise cursor.error("terms can be crossed only a whole number of times", exponent)
-        return r_power(terms, float(exponent.text))
+        crossed = terms
+        for _ in range(int(min(float(exponent.text), len(terms))) - 1):
+            self._spend(len(crossed) * len(terms))
+            crossed = r_product("*", crossed, terms)
+        return crossed
 
     def _hashes(self, *, in_list: bool) -> Terms:
         terms = self._operand(in_list=in_list)
         while operator := self._cursor.accept("#", "##"):
             right = self._operand(in_list=in_list)
+            self._spend(len(terms) * len(right))
             terms = stata_product(operator, _prefixed(terms, "i"), _prefixed(right, "i"))
         return terms
 
@@ -112,7 +135,9 @@ class TermReader:
         """A name in a Stata list, or the columns of a range `a-d` or of a pattern `x*`."""
         cursor, first = self._cursor, self._cursor.peek(-1)
         if cursor.accept("-"):
-            return _plain(self._range(start))
+            names = self._range(start)
+            self._spend(len(names))
+            return _plain(names)
         while cursor.is_touching() and (
             cursor.peek().is_symbol("*", "?") or cursor.peek().kind in ("name", "number")
         ):
@@ -120,6 +145,7 @@ class TermReader:
         if self._columns is None or not {"*", "?"} & set(start):
             return _plain([start])
         names = [name for name in self._columns if fnmatch.fnmatchcase(name, start)]
+        self._spend(len(names) + len(self._columns) // 100)
         if not names:
             raise cursor.error("no column matches. For an interaction, use # or ##", first)
         return _plain(names)
@@ -139,11 +165,6 @@ class TermReader:
         if names.index(start) > names.index(end.text):
             raise cursor.error(f"it comes before {start} in the data. Swap them", end)
         return names[names.index(start) : names.index(end.text) + 1]
-
-
-def without(terms: Terms, removed: Terms) -> Terms:
-    gone = set(map(identity, removed))
-    return [term for term in terms if identity(term) not in gone]
 
 
 def _plain(names: Sequence[str]) -> Terms:

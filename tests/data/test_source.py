@@ -1,0 +1,145 @@
+"""Sources of every other kind, and what all sources share."""
+
+import datetime
+import hashlib
+import sys
+from decimal import Decimal
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from robaudit import InputError
+from robaudit._data import open_source
+from robaudit._data.delimited import DelimitedReader
+
+FRAME = pd.DataFrame({"x": [1.5, np.nan, -2], "g": [1.0, 2, 1], "s": ["a", "b", ""]})
+WRITERS = {
+    "parquet": FRAME.to_parquet,
+    "xlsx": lambda path: FRAME.to_excel(path, index=False),
+    "sav": lambda path: pyreadstat.write_sav(FRAME, path),
+    "xpt": lambda path: pyreadstat.write_xport(FRAME, path),
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_formats(tmp_path, suffix):
+    path = tmp_path / f"table.{suffix}"
+    WRITERS[suffix](path)
+    source = open_source(str(path))
+    columns = source.load(["s", "x"])
+    np.testing.assert_array_equal(columns["x"].numbers, FRAME.x)
+    assert columns["s"].missing().tolist() == [False, False, True]
+    assert source.sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(InputError, match="damaged"):
+        open_source(path).load(["x"])
+
+
+def test_spss_labels_and_missing_codes(tmp_path):
+    path = tmp_path / "a.sav"
+    labels = {"g": {1: "yes"}}
+    pyreadstat.write_sav(FRAME, path, variable_value_labels=labels, missing_ranges={"g": [2]})
+    assert open_source(path).display("g", range(3)) == ["yes", "", "yes"]
+
+
+def test_long_integers_beside_missing_values_in_parquet(tmp_path):
+    cells = [2**53, 2**53 + 1, None]
+    pd.DataFrame({"id": pd.array(cells, dtype="Int64")}).to_parquet(tmp_path / "a.parquet")
+    shown = open_source(tmp_path / "a.parquet").display("id", range(3))
+    assert shown == [str(2**53), str(2**53 + 1), ""]
+
+
+def test_a_workbook_with_a_cover_sheet_titles_and_numbers_as_text(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["About these data"])
+    sheet = book.create_sheet("Data")
+    day = datetime.datetime(2020, 1, 31)
+    rows = [["Table 1"], [], ["id", "x", "day"], ["01", 1.234, day], [1, "2,5", day], [2, "."]]
+    for row in [*rows, [], ["Source: simulated"]]:
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    source = open_source(tmp_path / "a.xlsx")
+    assert source.display("id", range(3)) == ["01", "1", "2"]
+    assert source.display("day", range(3)) == ["2020-01-31", "2020-01-31", ""]
+    assert "which is not a number" in source.load(["x"])["x"].doubt
+    assert source.notes[-1] == "Read sheet 'Data', one of 2."
+
+
+@pytest.mark.parametrize(
+    ("suffix", "module", "library"),
+    [("xlsx", "openpyxl", "openpyxl"), ("parquet", "pyarrow.parquet", "pyarrow")],
+)
+def test_a_missing_library_is_named(tmp_path, monkeypatch, suffix, module, library):
+    WRITERS[suffix](tmp_path / f"a.{suffix}")
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=f"pip install {library}"):
+        open_source(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pd.array([1, 0, None], dtype="Int8"),
+        pd.array([True, False, None], dtype="boolean"),
+        pd.array([1, 0, None], dtype="double[pyarrow]"),
+        np.array([1, 0, None], dtype=object),
+        np.array([True, False, np.nan], dtype=object),
+        np.array([Decimal(1), Decimal(0), None], dtype=object),
+        np.array([1, 0.0, pd.NA], dtype=object),
+        pd.to_datetime(["1970-01-02", "1970-01-01", None], utc=True),
+        pd.to_timedelta([1, 0, None], unit="D"),
+    ],
+    ids=range(9),
+)
+def test_numbers_in_a_data_frame(cells):
+    column = open_source(pd.DataFrame({"x": cells})).load(["x"])["x"]
+    assert not column.categorical
+    np.testing.assert_array_equal(column.numbers, [1, 0, np.nan])
+
+
+@pytest.mark.parametrize("dtype", ["string", object, "category"])
+def test_text_in_a_data_frame(dtype):
+    cells = pd.Series(["b", None, "a", "", "a "], dtype=dtype)
+    column = open_source(pd.DataFrame({"s": cells})).load(["s"])["s"]
+    assert column.categorical
+    assert column.text.codes.tolist() == [2, -1, 0, -1, 1]
+
+
+def test_categories_keep_their_order_and_digits_in_text_are_doubted():
+    ranks = pd.Categorical(["low", "high"], categories=["low", "high"])
+    columns = open_source(pd.DataFrame({"rank": ranks, "zip": ["12", "7"]})).load(["rank", "zip"])
+    assert columns["rank"].text.spellings == ("low", "high")
+    assert columns["zip"].doubt == "its numbers are stored as text"
+
+
+def test_a_named_index_is_a_column():
+    source = open_source(FRAME.set_index(["g", "s"]))
+    assert (source.columns, source.path, source.sha256) == (("x", "g", "s"), None, None)
+    assert source.display("g", [1]) == ["2"]
+
+
+def test_columns_are_read_once_and_only_when_asked_for(tmp_path, monkeypatch):
+    FRAME.to_csv(tmp_path / "a.csv", index=False)
+    asked, read = [], DelimitedReader.read
+    monkeypatch.setattr(
+        DelimitedReader, "read", lambda self, places: asked.append(places) or read(self, places)
+    )
+    source = open_source(tmp_path / "a.csv")
+    for names in [["s", "x"], ["x"], ["x", "g"]]:
+        source.load(names)
+    assert asked == [[0, 2], [1]]
+
+
+def test_what_is_not_a_data_file(tmp_path):
+    (tmp_path / "a.rds").write_text("x")
+    for data, message in [
+        (tmp_path / "absent.csv", "no such file"),
+        (tmp_path, "directory"),
+        (tmp_path / "a.rds", "Save it as .dta"),
+        ([1, 2], "a path or a pandas DataFrame"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            open_source(data)
