@@ -86,17 +86,16 @@ def bracket_threshold(
     problems = sign_problems(model.regression, model.fit, threshold)
     if not problems:
         return Bracket(threshold, {}, sets)
-    upper = upper_bound(sets)
     orders: list[Indices] = []
     stages: tuple[Stage, ...] = ()
     with effort.share(0.9):
         if model.regression.is_iv:
-            audits = audit_stages(model, threshold, problems, upper, enough, effort)
+            audits = audit_stages(model, threshold, problems, sets, enough, effort)
             proofs = tuple(audit.proof for audit in audits)
             stages = tuple(audit.stage for audit in audits)
             orders += [best.rows for audit in audits if (best := smallest(audit.sets))]
         else:
-            proofs = (prove(problems[0], upper, enough, effort),)
+            proofs = (prove(problems[0], upper_bound(sets), enough, effort),)
     for proof in proofs:
         orders += proof.enclosure.suggestions if proof.enclosure else ()
     certificates = weakest([proof.certificates for proof in proofs])

@@ -13,7 +13,7 @@ from robaudit._core.regression import Regression
 from robaudit._model import Model
 from robaudit._search import Threshold, search
 
-# Under the paper's methods, each stage is searched up to this share of the rows.
+# A stage is searched up to this share of the rows, or as far as the estimate's own sets go.
 _SEARCHED_SHARE = 0.1
 
 
@@ -30,7 +30,7 @@ def audit_stages(
     model: Model,
     threshold: float,
     problems: list[SignProblem],
-    upper: int | None,
+    sets: Sets,
     enough: int,
     effort: Effort,
 ) -> tuple[StageAudit, StageAudit]:
@@ -41,7 +41,9 @@ def audit_stages(
     """
     regression = model.regression
     in_full = effort.options.method in ("acre", "ohare")
-    searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), upper or enough))
+    upper = upper_bound(sets)
+    longest = max(filter(None, sizes(sets).values()), default=enough)
+    searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), longest))
     if in_full:
         enough = effort.most(regression.rows) + 1
     elif upper is not None:

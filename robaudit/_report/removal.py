@@ -54,7 +54,8 @@ def _spread(part: Concentration, size: int) -> str:
         for level, removed, had in zip(part.levels[:named], part.removed, part.sizes, strict=False)
     ]
     if totals[named - 1] == size:
-        return f"All {size:,} rows come from {named} {levels}: {listing(details)}."
+        origin = f"every level of {part.factor}" if named == part.total else f"{named} {levels}"
+        return f"The {size:,} rows come from {origin}: {listing(details)}."
     return (
         f"{totals[named - 1]:,} of {size:,} rows come from {named} {levels}: {listing(details)}. "
         f"The rest come from {count(part.touched - named, 'other level')}."
