@@ -10,7 +10,9 @@ PYTEST_ARGS ?=
 
 BIN := $(VENV)/bin
 BASE := $(VENV)/.installed-base
+POOCH := $(VENV)/.installed-pooch
 DEV := $(VENV)/.installed-dev
+INSTALL = "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 BATCH = "$(BIN)/robaudit" batch --jobs $(JOBS)
 outputs = --json "$(RESULTS_DIR)/$(1).json" --table "$(RESULTS_DIR)/$(1).md"
 
@@ -35,12 +37,12 @@ lint: $(DEV) ## Check style, formatting and types
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-data: $(DEV) ## Download the studies' public files into DATA_DIR
+data: $(POOCH) ## Download the studies' public files into DATA_DIR
 	"$(BIN)/python" -m datasets.download "$(DATA_DIR)"
 
 simulated: $(SIMULATED_DIR)/gaussian_simulated.csv $(SIMULATED_DIR)/oregon_simulated.csv ## Generate the simulated configs' data
 
-reproduce: $(DEV) simulated ## Reproduce the paper's tables from the files in DATA_DIR
+reproduce: $(BASE) simulated ## Reproduce the paper's tables from the files in DATA_DIR
 	@test -f "$(DATA_DIR)/martinez.csv" -a -f "$(DATA_DIR)/angelucci_table1.dta" || $(MAKE) data
 	@mkdir -p "$(RESULTS_DIR)"
 	$(BATCH) configs/nightlights.yaml configs/cash_transfer.yaml --data-dir "$(DATA_DIR)" $(call outputs,paper)
@@ -66,9 +68,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv "$(VENV)"
 
 $(BASE): pyproject.toml | $(BIN)/pip
-	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) --editable .
+	@touch "$@"
+
+$(POOCH): | $(BASE)
+	$(INSTALL) pooch
 	@touch "$@"
 
 $(DEV): pyproject.toml | $(BIN)/pip
-	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	@touch "$(BASE)" "$@"
+	$(INSTALL) --editable ".[dev]"
+	@touch "$(BASE)" "$(POOCH)" "$@"

@@ -11,7 +11,9 @@ from robaudit._batch.expectation import Expectation
 COMPARISONS = ("freund-hopkins", "acre-spectral", "acre", "ohare")
 # The figures of an audit that can be expected. Published ones may also be a time or a memory.
 DECIMALS = ("estimate", "std-error")
-METHODS = (*COMPARISONS, "enclosure", "amip", "kzc")
+CERTIFICATES = (*COMPARISONS, "enclosure")
+SEARCHES = ("amip", "kzc")
+METHODS = (*CERTIFICATES, *SEARCHES)
 COUNTS = ("rows", "lower", "upper", *METHODS)
 COSTS = ("time", "memory")
 

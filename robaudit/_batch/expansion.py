@@ -15,14 +15,14 @@ from robaudit._batch.entry import COMPARISONS, COSTS, COUNTS, DECIMALS, Entry
 from robaudit._batch.expectation import Expectation, parse_expectation
 from robaudit._batch.fields import (
     OPTION_OF_KEY,
+    FilledKeys,
     Place,
     advice,
     mapping_of,
     text_of,
     texts_of,
-    unknown_keys,
 )
-from robaudit._batch.template import VARIABLE, fill, variables_in
+from robaudit._batch.template import VARIABLE, variables_in
 from robaudit._errors import InputError
 from robaudit._model import check_syntax
 
@@ -46,7 +46,9 @@ def read_matrix(fields: Mapping[str, Node], place: Place) -> Matrix:
     matrix = {}
     for name, node in mapping_of(fields["matrix"], place).items():
         here = place.at(name, node)
-        values = matrix[name] = texts_of(node, here)
+        items = node.value if isinstance(node.value, tuple) else (node,)
+        values = tuple("" if item.value in (None, "") else text_of(item, here) for item in items)
+        matrix[name] = values
         if not VARIABLE.fullmatch(name):
             raise here.error("Name a variable with letters, digits, _ and -, a letter first.")
         if not values or len(set(values)) < len(values):
@@ -63,21 +65,17 @@ def expand(
     fields: Mapping[str, Node], matrix: Matrix, folder: Path, place: Place
 ) -> Iterator[Entry]:
     """The entry's audits, with the last variable changing fastest. Data lies under `folder`."""
-    for key in ("data", "formula"):
-        if key not in fields:
-            raise place.error(f"The key '{key}' is missing. Give it here or under defaults.")
-    name_key = "name" if "name" in fields else "formula"
-    shown = variables_in(text_of(fields[name_key], place.at(name_key, fields[name_key])))
-    unshown = [name for name in matrix if len(matrix[name]) > 1 and name not in shown]
     for combination in itertools.product(*matrix.values()):
         values = dict(zip(matrix, combination, strict=True))
-        filled = _Filled(fields, values, place)
-        suffix = ", ".join(f"{name}={values[name]}" for name in unshown)
+        filled = FilledKeys(fields, values, place)
+        for key in ("data", "formula"):
+            if key not in filled.fields:
+                raise place.error(f"The key '{key}' is missing. Give it here or under defaults.")
         options = _options(filled)
         yield Entry(
-            name=" ".join(filled.text(name_key).split()) + (suffix and f" ({suffix})"),
+            name=_name(filled, {name: values[name] for name in matrix if len(matrix[name]) > 1}),
             data=_data_path(filled, folder),
-            obtain=filled.text("obtain") if "obtain" in fields else None,
+            obtain=filled.text("obtain") if "obtain" in filled.fields else None,
             options=options,
             compare=_comparisons(filled, options),
             published=filled.inner("published", (*COUNTS, *DECIMALS, *COSTS)).all_texts(),
@@ -85,39 +83,15 @@ def expand(
         )
 
 
-class _Filled:
-    """Keys whose text is read with one combination of the matrix filled in."""
-
-    def __init__(self, fields: Mapping[str, Node], values: Mapping[str, str], place: Place) -> None:
-        self.fields = fields
-        self.place = place
-        self._values = values
-
-    def at(self, key: str) -> Place:
-        return self.place.at(key, self.fields[key])
-
-    def text(self, key: str) -> str:
-        with self.at(key).blamed():
-            return fill(text_of(self.fields[key], self.at(key)), self._values)
-
-    def texts(self, key: str) -> tuple[str, ...]:
-        with self.at(key).blamed():
-            texts = texts_of(self.fields[key], self.at(key))
-            return tuple(fill(text, self._values) for text in texts)
-
-    def all_texts(self) -> dict[str, str]:
-        return {key: self.text(key) for key in self.fields}
-
-    def inner(self, key: str, known: tuple[str, ...]) -> "_Filled":
-        if key not in self.fields:
-            return _Filled({}, self._values, self.place)
-        fields = mapping_of(self.fields[key], self.at(key))
-        for error in unknown_keys(fields, known, self.at(key)):
-            raise error
-        return _Filled(fields, self._values, self.at(key))
+def _name(filled: FilledKeys, varying: Mapping[str, str]) -> str:
+    """The name or else the formula, followed by the varying values that it does not show."""
+    key = "name" if "name" in filled.fields else "formula"
+    shown = variables_in(text_of(filled.fields[key], filled.at(key)))
+    rest = [f"{name}={value or 'none'}" for name, value in varying.items() if name not in shown]
+    return " ".join(filled.text(key).split()) + (f" ({', '.join(rest)})" if rest else "")
 
 
-def _options(filled: _Filled) -> Options:
+def _options(filled: FilledKeys) -> Options:
     """The checked options. An error is put down to the key at which it first appears."""
     settings = {key: _setting(filled, key) for key in OPTION_OF_KEY if key in filled.fields}
     try:
@@ -145,14 +119,14 @@ def _checked(settings: Mapping[str, Any]) -> Options:
     return options
 
 
-def _setting(filled: _Filled, key: str) -> object:
+def _setting(filled: FilledKeys, key: str) -> object:
     if key == "id":
         return filled.texts(key)
     text = filled.text(key)
     return _TRUTH.get(text.lower(), text) if key == "explain" else text
 
 
-def _data_path(filled: _Filled, folder: Path) -> Path:
+def _data_path(filled: FilledKeys, folder: Path) -> Path:
     text = filled.text("data")
     if "://" in text or not text.isprintable():
         raise filled.at("data").error(
@@ -162,7 +136,7 @@ def _data_path(filled: _Filled, folder: Path) -> Path:
     return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's version raises on ~nobody)
 
 
-def _comparisons(filled: _Filled, options: Options) -> tuple[str, ...]:
+def _comparisons(filled: FilledKeys, options: Options) -> tuple[str, ...]:
     names = filled.texts("compare") if "compare" in filled.fields else ()
     for name in names:
         if name not in COMPARISONS:
@@ -174,7 +148,7 @@ def _comparisons(filled: _Filled, options: Options) -> tuple[str, ...]:
     return tuple(name for name in COMPARISONS if name in names)
 
 
-def _expectations(filled: _Filled) -> dict[str, Expectation]:
+def _expectations(filled: FilledKeys) -> dict[str, Expectation]:
     expectations = {}
     for figure, text in filled.all_texts().items():
         with filled.at(figure).blamed():

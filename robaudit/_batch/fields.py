@@ -9,6 +9,7 @@ from pathlib import Path
 
 from robaudit._audit import Options
 from robaudit._batch.document import Node
+from robaudit._batch.template import fill, is_blank
 from robaudit._errors import InputError
 
 # Each option is spelled like its flag.
@@ -93,3 +94,42 @@ def advice(word: str, known: Collection[str]) -> str:
         return "A config writes no files: give --json, --table or --plot on the command line."
     nearest = difflib.get_close_matches(_OTHER_WORDS.get(plain, plain), known, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from {', '.join(known)}."
+
+
+class FilledKeys:
+    """Keys whose text is read with one combination of the matrix filled in.
+
+    A key that empty values leave blank is not set, and a blank item of a list is left out.
+    """
+
+    def __init__(self, fields: Mapping[str, Node], values: Mapping[str, str], place: Place) -> None:
+        self.fields = {
+            key: node
+            for key, node in fields.items()
+            if not (isinstance(node.value, str) and is_blank(node.value, values))
+        }
+        self.place = place
+        self._values = values
+
+    def at(self, key: str) -> Place:
+        return self.place.at(key, self.fields[key])
+
+    def text(self, key: str) -> str:
+        with self.at(key).blamed():
+            return fill(text_of(self.fields[key], self.at(key)), self._values).strip()
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        with self.at(key).blamed():
+            texts = texts_of(self.fields[key], self.at(key))
+            return tuple(filter(None, (fill(text, self._values) for text in texts)))
+
+    def all_texts(self) -> dict[str, str]:
+        return {key: self.text(key) for key in self.fields}
+
+    def inner(self, key: str, known: tuple[str, ...]) -> "FilledKeys":
+        if key not in self.fields:
+            return FilledKeys({}, self._values, self.place)
+        fields = mapping_of(self.fields[key], self.at(key))
+        for error in unknown_keys(fields, known, self.at(key)):
+            raise error
+        return FilledKeys(fields, self._values, self.at(key))

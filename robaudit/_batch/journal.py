@@ -53,6 +53,7 @@ class Journal:
         self.folder = folder
         self.trouble: str | None = None
         self._reuse = reuse
+        self._kept: set[str] = set()
         self._program = [program_identity(), *map(metadata.version, _LIBRARIES)]
 
     def key(self, entry: Entry, sha256: str | None) -> str:
@@ -61,13 +62,14 @@ class Journal:
         return hashlib.sha256(json.dumps(encode(parts)).encode()).hexdigest()
 
     def find(self, key: str) -> Success | None:
-        """The audit, unless it was never finished or its file is damaged."""
-        if self._reuse:
+        """The audit, if an earlier run finished it and its file is whole."""
+        if self._reuse and key not in self._kept:
             with suppress(OSError, ValueError, InputError):
                 return decode(Success, json.loads(self._path(key).read_bytes()))
         return None
 
     def keep(self, key: str, success: Success) -> None:
+        self._kept.add(key)
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_whole(self._path(key), json.dumps(encode(success)), ())

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from ctypes import c_bool
+from ctypes import c_int
 from dataclasses import dataclass
 
 from robaudit._batch.outcome import INTERRUPTED, Failure, Outcome
@@ -18,6 +18,8 @@ from robaudit._core.budget import Budget
 from robaudit._core.threads import thread_count
 from robaudit._data import Source
 
+# What the batch tells its processes, through one shared number.
+_CARRY_ON, _WRAP_UP, _QUIT = range(3)
 _TRIES = 2
 _BLAS_SETTINGS = (
     "OMP_NUM_THREADS",
@@ -36,14 +38,14 @@ def run_in_processes(
     jobs: int, work: Iterable[tuple[Source, Task]], budget: Budget
 ) -> Generator[tuple[Task, Outcome]]:
     """Outcomes as they arrive. An audit whose process dies gets a second try in a new one."""
-    stop = _SPAWN.RawValue(c_bool)
-    lanes = [_Lane(stop) for _ in range(jobs)]
+    order = _SPAWN.RawValue(c_int)
+    lanes = [_Lane(order) for _ in range(jobs)]
     idle, pending = lanes.copy(), iter(work)
     running: dict[Future[Outcome], tuple[_Lane, Source, Task, int]] = {}
     with _environment(worker_settings(jobs)):
         try:
             while True:
-                stop.value = budget.interrupted
+                order.value = _WRAP_UP if budget.interrupted else _CARRY_ON
                 while idle and not budget.interrupted and (item := next(pending, None)):
                     lane = idle.pop()
                     running[lane.submit(*item)] = (lane, *item, 1)
@@ -61,7 +63,7 @@ def run_in_processes(
                         yield task, future.result()
                     idle.append(lane)
         finally:
-            stop.value = True
+            order.value = _QUIT
             for lane in lanes:
                 lane.close()
 
@@ -75,17 +77,18 @@ def worker_settings(jobs: int) -> dict[str, str]:
 class _Lane:
     """One process, in a pool of its own because a death breaks the whole of a pool."""
 
-    def __init__(self, stop: c_bool) -> None:
-        self._stop = stop
+    def __init__(self, order: c_int) -> None:
+        self._order = order
         self._pool: ProcessPoolExecutor | None = None
         self._source: Source | None = None
 
     def submit(self, source: Source, task: Task) -> Future[Outcome]:
         """Start an audit. The data travel only if the process does not hold them yet."""
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(1, _SPAWN, _start_worker, (self._stop,))
+            self._pool = ProcessPoolExecutor(1, _SPAWN, _start_worker, (self._order,))
         try:
-            future = self._pool.submit(_work, None if source is self._source else source, task)
+            with _ctrl_c_held():
+                future = self._pool.submit(_work, None if source is self._source else source, task)
         except BrokenProcessPool:  # It died while it was idle.
             self.close()
             return self.submit(source, task)
@@ -111,6 +114,19 @@ def _environment(settings: dict[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A process started within this does not see Ctrl-C even while it is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @dataclass
 class _Worker:
     """What a worker process holds between audits."""
@@ -122,16 +138,16 @@ class _Worker:
 _worker = _Worker(Budget())
 
 
-def _start_worker(stop: c_bool) -> None:
+def _start_worker(order: c_int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, args=[stop], daemon=True).start()
+    threading.Thread(target=_follow_parent, args=[order], daemon=True).start()
 
 
-def _follow_parent(stop: c_bool) -> None:
+def _follow_parent(order: c_int) -> None:
     """Pass on the batch's Ctrl-C, and do not outlive a batch that was killed."""
     parent = multiprocessing.parent_process()
-    while parent is not None and parent.is_alive():
-        _worker.budget.interrupted = stop.value
+    while parent is not None and parent.is_alive() and order.value != _QUIT:
+        _worker.budget.interrupted = order.value == _WRAP_UP
         time.sleep(POLL_SECONDS)
     os._exit(1)
 

@@ -31,9 +31,9 @@ def run_batch(
     runner: Runner,
     journal: Journal,
     budget: Budget,
-    on_done: Callable[[int], None],
+    on_done: Callable[[Record, int], None],
 ) -> list[Record]:
-    """A record for each entry, in order. `on_done` hears each time how many there are so far."""
+    """A record for each entry, in order. `on_done` hears of each, and of their number so far."""
     batch = _Batch(entries, journal, budget, on_done)
     journal.forget_old()
     with closing(runner(batch.work(), budget)) as outcomes:
@@ -53,7 +53,7 @@ class _Batch:
         entries: Sequence[Entry],
         journal: Journal,
         budget: Budget,
-        on_done: Callable[[int], None],
+        on_done: Callable[[Record, int], None],
     ) -> None:
         self.records: dict[int, Record] = {}
         self._entries = entries
@@ -92,7 +92,7 @@ class _Batch:
             data = replace(outcome.result.data, path=str(entry.data))
             outcome = replace(outcome, result=replace(outcome.result, data=data))
         self.records[number] = Record(entry, outcome, reused)
-        self._on_done(len(self.records))
+        self._on_done(self.records[number], len(self.records))
 
     def _resume(self, number: int, sha256: str | None) -> bool:
         self._keys[number] = self._journal.key(self._entries[number], sha256)

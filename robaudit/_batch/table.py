@@ -1,11 +1,12 @@
 """A batch as cells of text for people to read, with published figures under the computed ones."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from robaudit._audit import Result
 from robaudit._audit.phrases import percent
 from robaudit._batch.entry import COSTS, METHODS
-from robaudit._batch.outcome import Failure, Record
+from robaudit._batch.outcome import Failure, Record, Success
 from robaudit._report.tables import Cells
 from robaudit._report.wording import method_name, number
 
@@ -37,8 +38,9 @@ def cells(records: Sequence[Record], columns: Sequence[str]) -> Cells:
     lines: list[tuple[str, Mapping[str, str]]] = []
     for record in records:
         lines.append((record.entry.name, _computed(record)))
-        if record.entry.published.keys() & columns:
-            lines.append((_PUBLISHED, record.entry.published))
+        published = record.entry.published
+        if isinstance(record.outcome, Success) and published.keys() & columns:
+            lines.append((_PUBLISHED, {name: _grouped(text) for name, text in published.items()}))
     shown = [column for column in columns if any(line.get(column) for _, line in lines)]
     if "target" in shown and all(record.entry.options.target == "sign" for record in records):
         shown.remove("target")
@@ -64,7 +66,7 @@ def _computed(record: Record) -> dict[str, str]:
         return {"status": "not finished" if outcome.cause == "interrupt" else "failed"}
     result, usage = outcome.result, outcome.usage
     line = {name: _figure(value) for name, value in outcome.figures().items()}
-    if not result.certificates and not result.exact:
+    if not _is_certified(result):
         line["lower"] = "not certified"
     return line | {
         "coef": result.coef,
@@ -76,10 +78,21 @@ def _computed(record: Record) -> dict[str, str]:
     }
 
 
+def _is_certified(result: Result) -> bool:
+    return bool(result.certificates) or result.exact
+
+
 def _figure(value: float | None) -> str:
+    """Counts in full, and other figures to at least four digits."""
     if value is None:
         return "none"
-    return f"{value:,}" if isinstance(value, int) else number(value, 4 if abs(value) < 1e3 else 7)
+    return (
+        f"{value:,.0f}" if isinstance(value, int) or 999.9 < abs(value) < 1e9 else f"{value:#.4g}"
+    )
+
+
+def _grouped(text: str) -> str:
+    return f"{int(text):,}" if re.fullmatch(r"[1-9][0-9]{3,14}", text) else text
 
 
 def _target(result: Result) -> str:
@@ -93,6 +106,8 @@ def _share(result: Result) -> str:
     def share(rows: int) -> str:
         return percent(rows, result.data.rows_used).removesuffix("%")
 
+    if not _is_certified(result):
+        return "" if result.upper is None else f"up to {share(result.upper)}"
     if result.upper is None:
         return f"{share(result.lower)}+"
     return share(result.upper) if result.exact else f"{share(result.lower)}-{share(result.upper)}"

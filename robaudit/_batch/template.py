@@ -16,6 +16,12 @@ def variables_in(template: str) -> list[str]:
     return [match[1] for match in _BRACES.finditer(template) if match[1]]
 
 
+def is_blank(template: str, values: Mapping[str, str]) -> bool:
+    """Whether the text consists of variables, and all their values are empty."""
+    rest, replaced = _BRACES.subn(lambda match: "" if values.get(match[1]) == "" else "{", template)
+    return replaced > 0 and not rest.strip()
+
+
 def fill(template: str, values: Mapping[str, str]) -> str:
     """The text with each `{name}` replaced. `{{` and `}}` stand for the braces themselves."""
     added = sum(len(values.get(name, "")) for name in variables_in(template))

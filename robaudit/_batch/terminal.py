@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
-from robaudit._batch.entry import COSTS, METHODS
+from robaudit._batch.entry import CERTIFICATES, COSTS, SEARCHES
 from robaudit._batch.outcome import Record, Success
 from robaudit._batch.table import BOUND_COLUMNS, MODEL_COLUMNS, cells
 from robaudit._report.tables import Cells
@@ -38,10 +38,13 @@ class BatchView:
 
 
 def _tables(records: Sequence[Record], width: int) -> Iterator[Cells]:
-    together = (*MODEL_COLUMNS, *BOUND_COLUMNS)
-    fits = _width(cells(records, together)) <= width
-    for columns in (*([together] if fits else [MODEL_COLUMNS, BOUND_COLUMNS]), (*METHODS, *COSTS)):
-        yield from _split(records, columns, width)
+    for left, right in ((MODEL_COLUMNS, BOUND_COLUMNS), (CERTIFICATES, (*SEARCHES, *COSTS))):
+        together = cells(records, (*left, *right))
+        if _width(together) <= width:
+            yield together
+        else:
+            yield from _split(records, left, width)
+            yield from _split(records, right, width)
 
 
 def _split(records: Sequence[Record], columns: Sequence[str], width: int) -> Iterator[Cells]:

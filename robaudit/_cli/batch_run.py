@@ -83,7 +83,8 @@ def run_and_report(
     """Run the batch, show and write what it found, and return the exit code."""
     journal, budget = Journal(default_folder(), reuse=not fresh), Budget()
     with progress_bar(f"0 of {len(entries)} audits") as advance, stop_on_interrupt(budget):
-        records = run_batch(entries, runner, journal, budget, _counter(len(entries), advance))
+        on_done = partial(_show_progress, advance, len(entries))
+        records = run_batch(entries, runner, journal, budget, on_done)
     if outputs.json == _STANDARD_OUTPUT:
         emit(json_text(batch_dict(records)))
     else:
@@ -103,14 +104,14 @@ def run_and_report(
     return gravest(map(_exit_code, records))
 
 
-def _counter(total: int, advance: Callable[[str, float], None] | None) -> Callable[[int], None]:
-    """Progress as a bar on a terminal. Elsewhere there is none, as with a single audit."""
-
-    def report(done: int) -> None:
-        if advance is not None:
-            advance(f"{done} of {total} audits", done / total)
-
-    return report
+def _show_progress(
+    advance: Callable[[str, float], None] | None, total: int, record: Record, done: int
+) -> None:
+    """A bar on a terminal. A log gets a line for each audit that was computed."""
+    if advance is not None:
+        advance(f"{done} of {total} audits", done / total)
+    elif isinstance(record.outcome, Success) and not record.reused:
+        tell("done", f"{done} of {total}, '{record.entry.name}'")
 
 
 def _exit_code(record: Record) -> Exit:

@@ -84,6 +84,17 @@ def test_files_as_windows_saves_them(read, encoding):
     assert (entry.name, entry.options.weights) == ("first", "año")
 
 
+def test_an_empty_matrix_value_leaves_out_a_term_or_a_key(read):
+    keys = ['matrix: {w: [null, pop], more: ["", + z]}', "formula: y ~ x {more}", 'weights: "{w}"']
+    entries = read(START + "".join(f"    {key}\n" for key in keys))
+    assert [(entry.name, entry.options.formula, entry.options.weights) for entry in entries] == [
+        ("first (w=none, more=none)", "y ~ x", None),
+        ("first (w=none, more=+ z)", "y ~ x + z", None),
+        ("first (w=pop, more=none)", "y ~ x", "pop"),
+        ("first (w=pop, more=+ z)", "y ~ x + z", "pop"),
+    ]
+
+
 def test_a_matrix_value_is_not_filled_in_again(read):
     (entry,) = read(START + '    matrix: {a: "{b}", b: z}\n    weights: "{a}"')
     assert entry.options.weights == "{b}"
@@ -104,6 +115,7 @@ def test_a_matrix_value_is_not_filled_in_again(read):
         ("formula: y ~ (x", ["key 'formula'"]),
         ("if: t ==", ["key 'if'"]),
         ("if: __import__('os').getcwd()", ["key 'if'"]),
+        ('if: ""', ["key 'if'", "not empty"]),
         ("coef: [x, w]", ["key 'coef'", "matrix"]),
         ("coef: {x}", ["key 'coef'", "quotes"]),
         ("if: t == {t}", ["key 'if'", "{t} is not in this audit's matrix"]),

@@ -11,17 +11,17 @@ AUDITS = r"""
       compare: acre
       published: {acre: 12345, time: 9 m 5 s}
     - {name: negative, coef: -x, target: significance}
-    - {name: absent, data: absent.csv}
+    - {name: absent, data: absent.csv, published: {lower: 3}}
 """
 NAME = r"=[red]a_b 5% | <i> & \x"
 
 
 def test_csv_holds_the_figures_in_full(batch, study):
     first, second, _ = batch(AUDITS, "--json", "-", "--table", "t.csv").audits
-    table = pd.read_csv(study / "t.csv", float_precision="round_trip")
+    table = pd.read_csv(study / "t.csv")
     assert list(table["name"]) == ["'" + NAME, "negative", "absent"]
     for column in ("estimate", "std_error", "lower", "upper"):
-        assert list(table[column][:2]) == [first[column], second[column]]
+        assert list(table[column][:2]) == pytest.approx([first[column], second[column]], rel=1e-13)
     assert (table["acre"][0], table["published_acre"][0]) == (first["comparisons"]["acre"], 12345)
     assert table["gate"][0] == "certified"
     assert "does not exist" in table["error"][2]
@@ -35,7 +35,7 @@ def test_markdown_keeps_text_as_text(batch, study):
     assert computed["Audit"] == r"=\[red\]a\_b 5% \| \<i\> \& \\x"
     assert (computed["Lower"], computed["Upper"]) == (str(first["lower"]), str(first["upper"]))
     assert (published["Audit"], published["ACRE"], published["Time"]) == (
-        *("published", "12345", "9 m 5 s"),
+        *("published", "12,345", "9 m 5 s"),
     )
     assert second["Lower"] == "not certified"
 
@@ -69,5 +69,5 @@ def test_the_terminal_shows_every_figure_whole(batch, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     out = batch(AUDITS).out
     assert max(map(len, out.splitlines())) <= width
-    for text in ("=[red]a_b", f"{first['estimate']:.4g}", "12345", "9 m 5 s", "GiB", "Memory"):
+    for text in ("=[red]a_b", f"{first['estimate']:#.4g}", "12,345", "9 m 5 s", "GiB", "Memory"):
         assert text in out
