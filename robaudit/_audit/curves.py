@@ -92,10 +92,10 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
         if covered >= result.lower or effort.budget.exhausted:
             break
         upper = _first_crossing(paths, value, np.sign(result.estimate - target))
-        lower = result.lower
+        # An IV's first stage is the same for every threshold, and is proven up to result.lower.
+        problem = sign_problems(model.regression, model.fit, value)[0]
         with effort.share(1 / (_STEPS - step)):
-            for problem in sign_problems(model.regression, model.fit, value):
-                lower = prove(problem, upper, lower, effort, quick=True).lower
+            lower = prove(problem, upper, result.lower, effort, quick=True).lower
         require_order({"envelope": lower}, {"path": upper})
         limit[covered:lower] = value
         covered = max(covered, lower)

@@ -10,7 +10,7 @@ from robaudit._audit.result import Finding
 from robaudit._certify.paper import greedy_subset_sum
 from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._core.problem import SignProblem
-from robaudit._core.projection import project, within
+from robaudit._core.projection import RANK_TOLERANCE, project, within
 from robaudit._core.regression import Regression
 from robaudit._model import Model
 
@@ -25,9 +25,16 @@ def awkward_features(model: Model, reach: int, *, absorbed_too: bool) -> Iterato
     """Findings for removals of up to `reach` rows. Small absorbed levels hinder only ACRE."""
     few = max(1, int(_FEW_SHARE * model.regression.rows))
     yield from _rare_levels(model, min(reach, max(few, 3)), absorbed_too)
-    yield from _heavy_columns(model, min(few, _FEW_ROWS))
-    carried = _carriers(model.fit.residuals, min(few, _FEW_ROWS))
-    if carried is not None:
+    few = min(few, _FEW_ROWS)
+    if carried := _carriers(np.sqrt(model.regression.weights), few):
+        yield Finding(
+            "weights",
+            _carried_sentence(model, carried, "the weight"),
+            "Check those weights; if the study allows, trim them.",
+        )
+    yield from _heavy_columns(model, few)
+    is_perfect = np.linalg.norm(model.fit.residuals) <= RANK_TOLERANCE * model.fit.lengths[0]
+    if not is_perfect and (carried := _carriers(model.fit.residuals, few)):
         yield Finding(
             "outcome",
             _carried_sentence(model, carried, f"the unexplained variance of {model.outcome_name}"),

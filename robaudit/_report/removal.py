@@ -43,9 +43,11 @@ def _estimate(value: float, std_error: float | None) -> str:
 def _spread(part: Concentration, size: int) -> str:
     """Names the levels that hold half of the set, or all of them if they are few."""
     levels = f"of the {part.total:,} levels of {part.factor}"
-    if part.removed[0] == 1:
-        return f"They come from {part.touched:,} {levels}, one from each."
     totals = list(accumulate(part.removed[:_LEVELS_NAMED]))
+    if part.removed[0] == 1 or 10 * totals[-1] < size:
+        return (
+            f"They are spread over {part.touched:,} {levels}, at most {part.removed[0]:,} in each."
+        )
     named = len(totals)
     if part.touched > named:
         named = min(named, 1 + sum(2 * total < size for total in totals))

@@ -36,6 +36,12 @@ def test_an_outlier_in_the_outcome_is_named():
     assert findings(frame)["outcome"].startswith("Row 100 alone")
 
 
+def test_a_dominant_weight_is_named():
+    frame = panel(400)
+    frame.loc[7, "w"] = 1000
+    assert "Row 8 alone carries most of the weight" in findings(frame, weights="w")["weights"]
+
+
 def test_rare_levels_are_named_unless_they_are_absorbed():
     frame = panel(400).assign(sex=["refused"] * 2 + ["f", "m"] * 199)
     formula = FORMULA + " + C(sex)"

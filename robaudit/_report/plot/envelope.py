@@ -44,7 +44,7 @@ def plot_envelope(result: Result, curves: Curves) -> "Figure":
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set_xlabel(f"Rows removed, of {result.data.rows_used:,}", **AS_TEXT)
     axes.set_ylabel(label(f"Estimate of {result.coef}", 48), **AS_TEXT)
-    title = label(f"Rows needed to {goal(result)}: {_bracket(result)}", 85)
+    title = label(f"Rows needed to {goal(result)}: {_bracket(result)}", 72)
     axes.set_title(title, loc="left", **{**AS_TEXT, "fontsize": FONT_SIZE + 1})
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=FONT_SIZE - 1)
     return figure
