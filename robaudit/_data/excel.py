@@ -17,7 +17,7 @@ from robaudit._data.cells import decimal_mark, inferred_column, tidy
 from robaudit._data.column import EXACT_INTEGERS, Column
 from robaudit._data.foreign import optional_module
 from robaudit._data.frames import typed_column
-from robaudit._data.limits import MOST_WORKBOOK_BYTES, check_rows
+from robaudit._data.limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES
 from robaudit._data.wording import quoted
 from robaudit._errors import InputError
 
@@ -69,8 +69,11 @@ def _workbook(path: Path) -> Iterator[Any]:
 def _rows(sheet: Any) -> Iterator[Sequence[object]]:
     # Some writers record the wrong extent, which would cut the table short.
     sheet.reset_dimensions()
-    for count, row in enumerate(sheet.iter_rows(values_only=True)):
-        check_rows(count)
+    cells = 0
+    for row in sheet.iter_rows(values_only=True):
+        cells += max(len(row), 1)
+        if cells > MOST_SHEET_CELLS:
+            raise InputError(f"a sheet spans more than {MOST_SHEET_CELLS:,} cells. Save it as .csv")
         yield row
 
 

@@ -5,7 +5,7 @@ import io
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import IO
 
@@ -36,10 +36,14 @@ class Layout:
 
 
 def find_layout(path: Path, encoding: str) -> Layout:
-    """Read the whole file once, so that a row with misplaced cells cannot pass unseen."""
+    """Check the whole file, so that a row with misplaced cells cannot pass unseen."""
     csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE_CHARACTERS))
     with open_text(path, encoding) as stream:
-        start = "\n".join(next(_blocks(stream), [])[: grid.TOP_ROWS])
+        blocks = _blocks(stream)
+        first = next(blocks, "")
+        for lines in accumulate(block.count("\n") for block in chain([first], blocks)):
+            check_rows(lines - 1)
+    start = "\n".join(first.split("\n")[: grid.TOP_ROWS])
     separator = _separator(start)
     reader = csv.reader(io.StringIO(start), delimiter=separator, skipinitialspace=True)
     numbered = [(cells, reader.line_num) for cells in reader]
@@ -76,7 +80,7 @@ def open_data(path: Path, encoding: str, skipped: int) -> IO[str]:
     return stream
 
 
-def _blocks(stream: IO[str]) -> Iterator[list[str]]:
+def _blocks(stream: IO[str]) -> Iterator[str]:
     """Whole lines, about a megabyte at a time."""
     while block := stream.read(_BLOCK):
         rest = stream.readline(MOST_LINE_CHARACTERS)
@@ -87,7 +91,7 @@ def _blocks(stream: IO[str]) -> Iterator[list[str]]:
             )
         if "\0" in block or "\0" in rest:
             raise InputError(NOT_TEXT)
-        yield (block + rest).removesuffix("\n").split("\n")
+        yield block + rest
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -133,9 +137,9 @@ def _count_lines(stream: IO[str], separator: str, width: int) -> tuple[int, list
     """The number of lines, the last few, and whether each is plainly a row of `width` cells."""
     lines, regular = 0, width > 1 and separator != " "
     tail: deque[str] = deque(maxlen=_MOST_FOOTNOTES)
-    for block in _blocks(stream):
+    for text in _blocks(stream):
+        block = text.removesuffix("\n").split("\n")
         lines += len(block)
-        check_rows(lines)
         tail.extend(block[-_MOST_FOOTNOTES:])
         regular = regular and all(
             line.count(separator) == width - 1 and not line.count('"') % 2 for line in block

@@ -5,6 +5,7 @@ from robaudit._errors import InputError
 MOST_ROWS = 20_000_000
 MOST_LINE_CHARACTERS = 16_000_000
 MOST_WORKBOOK_BYTES = 1_000_000_000
+MOST_SHEET_CELLS = 50_000_000
 MOST_CHARACTERS = 50_000
 MOST_NESTING = 30
 MOST_TERMS = 5_000
@@ -17,8 +18,8 @@ MOST_CELLS = 500_000_000
 def check_rows(rows: int) -> None:
     if rows > MOST_ROWS:
         raise InputError(
-            f"The data have more than {MOST_ROWS:,} rows, which is the limit. "
-            "Save the estimation sample to a file of its own."
+            f"it has more than {MOST_ROWS:,} rows, which is the limit. "
+            "Save the estimation sample to a file of its own"
         )
 
 

@@ -82,7 +82,8 @@ class Source:
 def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
     """Open a local file, known by its first bytes or else its extension, or wrap a DataFrame."""
     if isinstance(data, pd.DataFrame):
-        return Source(FrameReader(data), None)
+        with _reading(None):
+            return Source(FrameReader(data), None)
     if not isinstance(data, str | os.PathLike):
         raise InputError(
             f"The data must be a path or a pandas DataFrame, not {type(data).__name__}."

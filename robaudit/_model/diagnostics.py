@@ -36,8 +36,7 @@ def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
         count = int(np.count_nonzero(np.any([alone[name] for name in names], axis=0)))
         yield (
             f"Kept {counted(count, 'singleton row')}, alone in a level of {listed(names)}. "
-            "reghdfe and fixest drop such rows, which changes N and the standard error but not "
-            "the estimate."
+            "reghdfe drops such rows, which changes N and the standard error but not the estimate."
         )
 
 
@@ -54,6 +53,13 @@ def level_notes(
             if (variables.numbers(variable) % 1).any():
                 yield f"{name} has fractional values. Each of them is a level of its own."
             continue
+        if column.numbers is not None:
+            distinct = len(np.unique(variables.numbers(variable)))
+            if distinct < len(levels.spellings):
+                yield (
+                    f"{name} has {len(levels.spellings):,} levels as spelled, but {distinct:,} as "
+                    f"numbers, where 01 equals 1. To merge them, use real({name})."
+                )
         for word in sorted(MISSING_WORDS.intersection(levels.spellings)):
             count = np.count_nonzero(levels.factor.codes == levels.spellings.index(word))
             yield (

@@ -29,12 +29,12 @@ def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str
     It depends on that when its multipliers are not orthogonal to the dependence.
     """
     collinearity = Collinearity(design.matrix, design.bucket, weights)
+    _check_rows(design, collinearity)
     found = collinearity.dependences(design.places("effect", "exogenous", "endogenous"))
     if instruments := design.places("instrument"):
         first_stage = collinearity.dependences(design.places("effect", "exogenous", "instrument"))
         found += [dependence for dependence in first_stage if dependence.column in instruments]
     dropped = frozenset(dependence.column for dependence in found)
-    _check_rows(design, dropped)
 
     headings = design.headings
     multipliers = np.array([heading.multiplier for heading in headings])
@@ -53,12 +53,12 @@ def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str
     return Identification(dropped, tuple(notes))
 
 
-def _check_rows(design: Design, dropped: frozenset[int]) -> None:
+def _check_rows(design: Design, collinearity: Collinearity) -> None:
     rows = len(design.bucket)
     regressors = design.places("effect", "exogenous", "endogenous")
     buckets = np.count_nonzero(np.bincount(design.bucket + 1)[1:])
     columns = buckets + len(regressors)
-    if columns > rows and columns - len(dropped.intersection(regressors)) >= rows:
+    if columns > rows and buckets + collinearity.rank(regressors) >= rows:
         raise InputError(
             f"The regression has {columns:,} columns but only {counted(rows, 'row')}. "
             "Use fewer controls and effects, or more rows."

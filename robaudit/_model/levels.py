@@ -84,7 +84,8 @@ def _levels(
 ) -> Levels:
     if column.text is not None:
         codes, present = pd.factorize(column.text.codes[positions], sort=True)
-        spellings = labels = tuple(column.text.spellings[code] for code in present.tolist())
+        labels = tuple(column.text.spellings[code] for code in present.tolist())
+        spellings = _unpadded(labels) if column.numbers is not None else labels
     else:
         assert column.numbers is not None
         codes, values = pd.factorize(column.numbers[positions] + 0.0, sort=True)
@@ -97,6 +98,12 @@ def _levels(
         labels = _labels(spellings, [column.labels.get(value) for value in values.tolist()])
     factor = Factor(variable.name, codes, labels)
     return Levels(factor, spellings, _base(variable, factor, spellings, base))
+
+
+def _unpadded(labels: tuple[str, ...]) -> tuple[str, ...]:
+    """07 as 7, which is its name in Stata and R, unless that would merge two levels."""
+    short = tuple((label.lstrip("0") or "0") if label.isdigit() else label for label in labels)
+    return short if len(set(short)) == len(short) else labels
 
 
 def _labels(spellings: Sequence[str], labels: Sequence[str | None]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
-from robaudit._core.projection import triangular_factor, within
+from robaudit._core.projection import triangular_factor, whitening, within
 from robaudit._core.regression import NO_BUCKET
 
 # A column is collinear when less than this share of its spread is its own, as in R.
@@ -31,9 +31,8 @@ class Collinearity:
 
     def __init__(self, columns: Floats, bucket: Indices, weights: Floats) -> None:
         width = columns.shape[1]
-        factor = triangular_factor(within(columns, bucket, weights))
-        self._factor = np.vstack([factor, np.zeros((width - len(factor), width))])
-        self._lengths = np.linalg.norm(factor, axis=0)
+        self._factor = triangular_factor(within(columns, bucket, weights))
+        self._lengths = np.linalg.norm(self._factor, axis=0)
         self._sizes, self._floors, self._noise = np.empty((3, width))
         has_constant = (bucket != NO_BUCKET).any()
         for place, column in enumerate(columns.T):
@@ -41,6 +40,10 @@ class Collinearity:
             self._sizes[place] = np.sqrt(weights @ column**2)
             self._floors[place] = _TOLERANCE * np.sqrt(weights @ centred**2)
             self._noise[place] = _rounding(column) * self._sizes[place]
+
+    def rank(self, places: Sequence[int]) -> int:
+        """The number of directions that these columns add to the buckets."""
+        return int(whitening(self._factor[:, places], _TOLERANCE)[0].shape[1])
 
     def dependences(self, places: Sequence[int]) -> list[Dependence]:
         """Going through these ascending columns, those that add nothing to the ones kept."""

@@ -37,8 +37,10 @@ class Spellings:
             and all(squeezed(part.name) in text for part in (*block.numbers, *block.factors))
         ]
         self._parts: dict[str, set[_Part]] = {}
-        mentioned = dict.fromkeys(part for block in self._blocks for part in block.term)
-        for variable in mentioned.keys() & variables.levels.keys():
+        mentioned = {
+            (part, part.text): part for block in self._blocks for part in block.term
+        }.values()
+        for variable in (part for part in mentioned if part in variables.levels):
             for spelling, part in self._levels_of(variable):
                 self._parts.setdefault(squeezed(spelling), set()).add(part)
         # A column called g1 goes before R's name for level 1 of g.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 
@@ -69,6 +70,14 @@ class Variable:
     omit_base: bool = False
     only: float | None = None
     stata: bool = field(default=False, compare=False)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        # Term algebra hashes each variable thousands of times, and an expression can be long.
+        return hash((self.expression, self.kind))
 
 
 # A product of variables. One may repeat, as in `c.x#c.x`. The empty product is the intercept.

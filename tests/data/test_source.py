@@ -12,7 +12,7 @@ import pyreadstat
 import pytest
 
 from robaudit import InputError
-from robaudit._data import open_source
+from robaudit._data import excel, open_source
 from robaudit._data.delimited import DelimitedReader
 
 FRAME = pd.DataFrame({"x": [1.5, np.nan, -2], "g": [1.0, 2, 1], "s": ["a", "b", ""]})
@@ -66,6 +66,14 @@ def test_a_workbook_with_a_cover_sheet_titles_and_numbers_as_text(tmp_path):
     assert source.display("day", range(3)) == ["2020-01-31", "2020-01-31", ""]
     assert "which is not a number" in source.load(["x"])["x"].doubt
     assert source.notes[-1] == "Read sheet 'Data', one of 2."
+
+
+@pytest.mark.parametrize("limit", ["MOST_SHEET_CELLS", "MOST_WORKBOOK_BYTES"])
+def test_the_limits_on_workbooks(tmp_path, monkeypatch, limit):
+    WRITERS["xlsx"](tmp_path / "a.xlsx")
+    monkeypatch.setattr(excel, limit, 10)
+    with pytest.raises(InputError, match=r"more than 10 .* Save it as \.csv"):
+        open_source(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize(

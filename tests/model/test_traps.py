@@ -86,6 +86,28 @@ def test_one_text_column_as_effect_and_cluster(build, panel, tmp_path):
     assert absorbed.standard_error.value == pytest.approx(expected.bse["x"] * ratio)
 
 
+def test_codes_with_leading_zeros(build, panel, tmp_path):
+    panel["code"] = "0" + panel.g.astype(str)
+    panel["mixed"] = panel.code.where(panel.post == 1, panel.g.astype(str))
+    panel.to_csv(tmp_path / "a.csv")
+    model = build(tmp_path / "a.csv", "y ib2.code", coef="3.code")
+    assert_same(model, smf.ols("y ~ C(g, Treatment(2))", panel).fit(), "C(g, Treatment(2))[T.3]")
+    assert "6 levels as spelled, but 3" in build(tmp_path / "a.csv", "y ~ x | mixed").notes[0]
+    assert len(build(tmp_path / "a.csv", "y ~ x | real(mixed)").absorbed.labels) == 3
+
+
+def test_text_in_a_csv_is_a_factor_only_if_it_is_clearly_text(build, panel, tmp_path):
+    panel["iso"] = panel.kind.replace("farm", "NA")
+    panel["income"] = panel.v.astype(str).mask(panel.index == 16, "refused")
+    panel.to_csv(tmp_path / "a.csv")
+    model = build(tmp_path / "a.csv", "y ~ x + iso")
+    assert model.regression.rows == 120
+    assert "'NA' in iso is read as a level" in model.notes[1]
+    with pytest.raises(InputError, match="row 17 holds 'refused'"):
+        build(tmp_path / "a.csv", "y ~ x + income")
+    assert build(tmp_path / "a.csv", "y ~ x + real(income)").regression.rows == 119
+
+
 def test_missing_values_inside_cells(build, panel):
     panel["post"] = panel.post.mask(panel.index % 11 == 0)
     panel["kind"] = panel.kind.mask(panel.index % 13 == 1)
