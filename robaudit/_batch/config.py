@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from robaudit._batch.document import Node, read_document
+from robaudit._batch.document import MOST_TEXT, Node, read_document
 from robaudit._batch.entry import Entry
 from robaudit._batch.expansion import expand, read_matrix
 from robaudit._batch.fields import ENTRY_KEYS, MAPPING_KEYS, Place, mapping_of, unknown_keys
+from robaudit._batch.template import filled_length
 from robaudit._errors import InputError
 
 FORMAT = "1"
 MOST_AUDITS = 10_000
-MOST_TEXT = 20_000_000
 MOST_PROBLEMS = 10
 
 _TOP_KEYS = ("format", "defaults", "audits")
@@ -82,12 +82,15 @@ class _Reader:
 
     def _add(self, fields: Mapping[str, Node], place: Place) -> None:
         matrix = read_matrix(fields, place)
-        if len(self.entries) + math.prod(map(len, matrix.values())) > MOST_AUDITS:
+        audits = math.prod(map(len, matrix.values()))
+        if len(self.entries) + audits > MOST_AUDITS:
             raise place.error(f"The batch passes {MOST_AUDITS:,} audits here. Run it in parts.")
+        longest = {name: max(values, key=len) for name, values in matrix.items()}
+        each = sum(_length(fields[key], longest) for key in fields.keys() - {"matrix"})
+        self._text += audits * (each + sum(map(len, (*longest, *longest.values()))))
+        if self._text > MOST_TEXT:
+            raise place.error(f"The batch passes {MOST_TEXT:,} characters here. Run it in parts.")
         for entry in expand(fields, matrix, self._data_dir or place.path.parent, place):
-            self._text += len(repr(entry))
-            if self._text > MOST_TEXT:
-                raise place.error("The batch's text grows too long here. Run it in parts.")
             if (other := self._places.get(entry.name)) is not None:
                 raise place.error(
                     f"The name '{entry.name}' is taken by the audit at line {other.line} of "
@@ -95,6 +98,14 @@ class _Reader:
                 )
             self._places[entry.name] = place
             self.entries.append(entry)
+
+
+def _length(node: Node, values: Mapping[str, str]) -> int:
+    """The characters in a value once it is filled in."""
+    if node.value is None or isinstance(node.value, str):
+        return 1 + filled_length(node.value or "", values)
+    inner = node.value if isinstance(node.value, tuple) else node.value.values()
+    return 1 + sum(_length(item, values) for item in inner)
 
 
 def _label(node: Node, number: int) -> str:

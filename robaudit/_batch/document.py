@@ -15,7 +15,7 @@ import yaml
 from robaudit._errors import InputError
 
 MOST_BYTES = 500_000
-MOST_NODES = 200_000
+MOST_TEXT = 10_000_000
 MOST_DEPTH = 12
 
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -28,7 +28,7 @@ _INTERACTION = re.compile(r"[ \t]+#(#|[ \t]*(c|i|ib\d+)\.\w)")
 
 @dataclass(frozen=True)
 class Node:
-    """One value. `size` counts the nodes in it once every alias is written out."""
+    """One value. `size` counts its characters once every alias is written out."""
 
     value: "str | tuple[Node, ...] | Mapping[str, Node] | None"
     line: int
@@ -111,9 +111,9 @@ class _Builder:
             node = Node(items, _line(event), 1 + sum(item.size for item in items))
         else:
             node = self._mapping(event, depth)
-        if node.size > MOST_NODES:
+        if node.size > MOST_TEXT:
             raise self._error(
-                event, f"aliases expand to over {MOST_NODES:,} values. Use defaults or a matrix."
+                event, f"aliases expand to over {MOST_TEXT:,} characters. Use defaults or a matrix."
             )
         if event.anchor is not None:
             self._anchors[event.anchor] = node
@@ -129,7 +129,7 @@ class _Builder:
                     "short. Put the value in quotes.",
                 )
         unset = event.style is None and event.value in _NULLS
-        return Node(None if unset else event.value, _line(event))
+        return Node(None if unset else event.value, _line(event), 1 + len(event.value))
 
     def _mapping(self, start: yaml.Event, depth: int) -> Node:
         entries: dict[str, Node] = {}
@@ -144,8 +144,8 @@ class _Builder:
             entries[key] = replace(
                 self._node(next(self._events), depth + 1, key), line=_line(event)
             )
-        size = 1 + sum(node.size for node in entries.values())
-        if _MERGE in entries and size <= MOST_NODES:
+        size = 1 + sum(len(key) + node.size for key, node in entries.items())
+        if _MERGE in entries and size <= MOST_TEXT:
             merged = entries.pop(_MERGE)
             for base in merged.value if isinstance(merged.value, tuple) else (merged,):
                 if not isinstance(base.value, Mapping):

@@ -22,10 +22,14 @@ def is_blank(template: str, values: Mapping[str, str]) -> bool:
     return replaced > 0 and not rest.strip()
 
 
+def filled_length(template: str, values: Mapping[str, str]) -> int:
+    """At least the length of `fill`'s result, without building it."""
+    return len(template) + sum(len(values.get(name, "")) for name in variables_in(template))
+
+
 def fill(template: str, values: Mapping[str, str]) -> str:
     """The text with each `{name}` replaced. `{{` and `}}` stand for the braces themselves."""
-    added = sum(len(values.get(name, "")) for name in variables_in(template))
-    if len(template) + added > MOST_CHARACTERS:
+    if filled_length(template, values) > MOST_CHARACTERS:
         raise InputError(f"It is longer than {MOST_CHARACTERS:,} characters. Shorten it.")
 
     def replacement(match: re.Match[str]) -> str:

@@ -200,8 +200,8 @@ def grid(variables, values):
             "aliases expand",
         ),
         (START + grid(20, 10), "10,000 audits"),
-        (START + f"    matrix: {{a: {'x' * 9000}}}\n    weights: w{'{a}' * 9000}", "longer than"),
-        (START + grid(3, 20) + f"    obtain: {'x' * 99_000}", "grows too long"),
+        (START + f"    matrix: {{a: {'x' * 9000}}}\n    weights: w{'{a}' * 900}", "longer than"),
+        (START + grid(3, 20) + f"    obtain: {'x' * 99_000}", "10,000,000 characters"),
     ],
     ids=["size", "depth", "aliases", "matrix", "value", "text"],
 )
