@@ -14,6 +14,7 @@ Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 8
+_BLOCK_ROWS = 16_384
 
 
 def thread_count() -> int:
@@ -34,6 +35,11 @@ def map_threads(work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> li
         return [work(piece) for piece in pieces]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, pieces))
+
+
+def row_blocks(rows: int) -> list[slice]:
+    """Consecutive slices that cover `rows` rows, each small enough to stay in cache."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
 
 
 def serial_blas() -> AbstractContextManager[object]:

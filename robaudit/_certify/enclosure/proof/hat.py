@@ -1,0 +1,93 @@
+"""The normal equations as a map from a box of fitted values to a box of fitted values.
+
+With H the hat matrix of the columns and w = t − p, the fit without the rows T solves
+
+    t_i = Σ_{j∈T} H_ij·w_j + Σ_buckets (Σ_{j∈T} u_j·H_ij)(Σ_{j∈T} u_j·w_j) / (1 − Σ_{j∈T} u_j²).
+
+If for every T the right side maps a box strictly into itself, the fit is unique and in the box.
+"""
+
+import numpy as np
+
+from robaudit._certify.enclosure.proof.cut import Block
+from robaudit._certify.enclosure.proof.frame import Frame
+from robaudit._core.arrays import Floats
+from robaudit._core.budget import Budget
+from robaudit._core.threads import map_threads
+
+_BLOCK_ENTRIES = 1 << 16
+_BLOCKS_PER_TASK = 32
+_ROUNDING = 1e-9
+
+
+def image(
+    frame: Frame, k: int, box: Floats, cutoffs: Floats, budget: Budget
+) -> tuple[Floats, Floats]:
+    """Limits on the right side for t in the box and |T| ≤ k. Infinite if the budget runs out.
+
+    A box is (2, n): how far each t_i may lie above zero, and below. Row j adds at most a score to
+    t_i, and the k largest scores sum to at most k·cutoff + Σ (score − cutoff)₊ for any cutoff ≥ 0.
+    Also returns how many scores passed each cutoff; the limit is tightest when that is k.
+    """
+    upper, lower = box[0] - frame.p, -box[1] - frame.p
+    block = Block.of(frame, np.flatnonzero(frame.has_mean))
+    order, bucketed = np.append(block.rows, np.flatnonzero(frame.unit == 0)), len(block.rows)
+    by_length, by_sum = _mean_shifts(frame, block, upper, lower)
+    unit, against = frame.unit[block.rows], np.ascontiguousarray(frame.columns[order].T)
+    middle, half = ((upper + lower) / 2)[order], ((upper - lower) / 2)[order]
+    cutoffs = np.maximum(cutoffs, 0.0)
+    limits, counts = np.full((2, frame.rows), np.inf), np.zeros((2, frame.rows))
+    step = max(1, _BLOCK_ENTRIES // frame.rows)
+
+    def fill(first: int) -> None:
+        buffers = np.empty((3, step, frame.rows))
+        for start in range(first, min(first + step * _BLOCKS_PER_TASK, frame.rows), step):
+            rows = slice(start, start + step)
+            hat, either, score = buffers[:, : frame.rows - start]
+            np.abs(np.matmul(frame.columns[rows], against, out=hat), out=score)
+            np.multiply(score, half, out=either)
+            if bucketed:
+                size = score[:, :bucketed]
+                lengths = block.spread(np.sqrt(block.sums(size * size))) * by_length
+                sums = block.spread(block.sums(size * unit) * by_sum)
+                either[:, :bucketed] += np.minimum(lengths, sums, out=sums)
+            hat *= middle
+            for side, combine in enumerate((np.add, np.subtract)):
+                combine(either, hat, out=score)
+                cutoff = cutoffs[side, rows]
+                passed = score > cutoff[:, None]
+                counts[side, rows] = passed.view(np.uint8).sum(axis=1, dtype=np.uint32)
+                limits[side, rows] = (
+                    np.einsum("ij,ij->i", score, passed) + (k - counts[side, rows]) * cutoff
+                )
+
+    starts = range(0, frame.rows, step * _BLOCKS_PER_TASK)
+    map_threads(lambda first: None if budget.exhausted else fill(first), starts)
+    extent = np.linalg.norm(box.max(axis=0)) + np.linalg.norm(frame.p)
+    return limits + _ROUNDING * (limits + counts * cutoffs) + 3 * frame.error * extent, counts
+
+
+def _mean_shifts(frame: Frame, block: Block, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:
+    """Two bounds on what each removed row adds through its bucket's term, for lower ≤ w ≤ upper.
+
+    The first, per row, multiplies the length of H_i on the bucket. The second, per bucket,
+    multiplies Σ |u_j·H_ij|: half the largest shift of the mean per removed row.
+    """
+    if not len(block.rows):
+        return np.empty(0), np.empty(0)
+    unit, upper, lower = frame.unit[block.rows], upper[block.rows], lower[block.rows]
+    worst = np.maximum(upper, -lower)
+    by_length = unit**2 * block.spread(np.sqrt(block.sums(worst**2)))
+
+    by_sum = np.zeros(len(block.sizes))
+    for size in np.unique(block.sizes[block.sizes > 1]):
+        buckets = np.flatnonzero(block.sizes == size)
+        rows = block.starts[buckets, None] + np.arange(size)
+        rise = -np.cumsum(np.sort(-(unit * upper)[rows]), axis=1)[:, :-1]
+        fall = -np.cumsum(np.sort((unit * lower)[rows]), axis=1)[:, :-1]
+        # The sum over the removed rows is minus the sum over the kept ones.
+        moved = np.maximum(np.minimum(rise, fall[:, ::-1]), np.minimum(fall, rise[:, ::-1]))
+        left = np.cumsum(np.sort(unit[rows] ** 2), axis=1)[:, -2::-1]
+        shift = np.minimum(moved / left, (worst / unit)[rows].max(axis=1, keepdims=True))
+        by_sum[buckets] = (shift / np.arange(1, size)).max(axis=1, initial=0.0) / 2
+    return by_length, by_sum

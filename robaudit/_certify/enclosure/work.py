@@ -1,0 +1,43 @@
+"""A limit on effort that does not depend on the clock."""
+
+from dataclasses import dataclass
+
+from robaudit._certify.enclosure.proof.frame import Frame
+from robaudit._core.budget import Budget
+
+
+@dataclass
+class Work:
+    """Effort in nominal seconds of one core, counted from the sizes of the arrays."""
+
+    limit: float
+    budget: Budget
+    spent: float = 0.0
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.budget.exhausted else max(self.limit - self.spent, 0.0)
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        self.budget.report("enclosure", min(self.spent / self.limit, 1.0))
+
+    def spend_on_cut(self, frame: Frame, pairs: int, blocks: int) -> None:
+        self.spend(cut_cost(frame) + 4e-3 * blocks + pairs * (3e-7 + 4e-9 * frame.width))
+
+
+def cut_cost(frame: Frame) -> float:
+    """One round without nodes."""
+    width = max(frame.width, frame.q_columns.shape[1])
+    return float(1.5e-3 + frame.rows * (7e-7 + 2e-8 * width + 4e-10 * width**2) + 1e-9 * width**3)
+
+
+def hat_cost(frame: Frame) -> float:
+    """One pass over the hat matrix."""
+    bucketed = float((frame.unit > 0).mean())
+    return 5e-4 + frame.rows**2 * (3.5e-9 + 5e-9 * bucketed + 6e-11 * frame.width)
+
+
+def work_limit(rows: int) -> float:
+    """What one certificate may cost: little for small problems, then linear in the rows."""
+    return min(1 + rows / 300, 12.0) + 5e-5 * rows
