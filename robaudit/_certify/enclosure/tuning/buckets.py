@@ -85,7 +85,7 @@ def _fit_q_means(
 def _shared_bend(
     frame: Frame, nodes: Nodes, grid: Grid, spread: Spread, mean: Floats, q: Floats, price: float
 ) -> tuple[Floats, Demand]:
-    """One bend per row for all nodes: the average of the bends that the likely nodes would each choose."""
+    """One bend per row for all nodes: the average of what the likely nodes would choose."""
     block, count = nodes.block, len(q)
     chances = block.spread(grid.chances)
     node, row = np.nonzero(chances > _LEAST_CHANCE)

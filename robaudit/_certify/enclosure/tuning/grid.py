@@ -67,7 +67,8 @@ def _locate(ladder: Floats, values: Floats) -> Floats:
     offsets = 2 * np.arange(columns)
     keys = np.clip((values - ladder[0]) * scale, 0, 1) + offsets
     known = ((ladder - ladder[0]) * scale + offsets).T.ravel()
-    return np.interp(keys.T, known, np.tile(np.arange(rungs, dtype=np.float64), columns)).T
+    places: Floats = np.interp(keys.T, known, np.tile(np.arange(rungs), columns))
+    return places.T
 
 
 def _between(values: Floats, places: Floats) -> Floats:

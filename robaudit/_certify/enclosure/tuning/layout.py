@@ -84,7 +84,7 @@ def rare_groups(problem: SignProblem, k: int) -> Indices:
             if 2 * rare_rows.sum() > peeled + _PEELS:
                 return group
             break
-    _, loads = _without(projection, 1.0 * ~rare_rows)
+    _, loads = _without(projection, np.where(rare_rows, 0.0, 1.0))
 
     loads = loads / np.sqrt(problem.regression.weights)[:, None]
     patterns = np.round(loads / np.abs(loads).max(initial=1e-100), 6)
@@ -98,7 +98,7 @@ def rare_groups(problem: SignProblem, k: int) -> Indices:
 
 
 def _without(projection: Projection, kept: Floats) -> tuple[Floats, Floats]:
-    """Leverages relative to the kept rows, and all rows' loads on the directions that those lack."""
+    """Leverages relative to the kept rows, and all rows' loads on the directions they lack."""
     basis, unit, bucket = projection.basis, projection.unit, projection.bucket
     left = group_sums(bucket, kept * unit**2, projection.buckets)
     sums = group_sums(bucket, basis * (kept * unit)[:, None], projection.buckets)

@@ -73,7 +73,7 @@ class Market:
 
         def evaluate(shift: Floats) -> tuple[float, Floats, Floats]:
             value, gradient, hessian = self._plain_response(prices, columns, shift)
-            value += shift @ (pull - resistance @ shift / 2)
+            value += float(shift @ (pull - resistance @ shift / 2))
             return value, gradient + pull - resistance @ shift, hessian + resistance
 
         shift = np.zeros(1 + columns.shape[1])

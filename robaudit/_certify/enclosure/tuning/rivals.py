@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._certify.enclosure.proof.cut import Blend
-from robaudit._core.arrays import Floats, Indices
+from robaudit._core.arrays import Floats
 
 # A node may keep its own slopes or move them towards the bucket's average.
 SHARES = np.array([1.0, 0.6, 0.25])
@@ -61,7 +61,7 @@ def choose_blend(
             )
             picked = (constants - losses).argmax(axis=0)
             shares = SHARES[picked]
-        own = _pick(constants, picked)
+        own = np.take_along_axis(constants, picked[None], axis=0)[0]
         deviations = turned * shares - centre
         loss, multiplier = _ball_loss(deviations, bends[:, None], outside * shares)
         chances = _next_chances(chances, own, loss, blur)
@@ -71,10 +71,6 @@ def choose_blend(
     anchors = roots[:, None] * deviations / (2 * (bends[:, None] + multiplier))
     gradient = average + np.einsum("rb,brd->bd", mean, basis)
     return Choice(Blend(gradient, spread, anchors.transpose(1, 2, 0)), shares, chances, own - loss)
-
-
-def _pick(values: Floats, picked: Indices) -> Floats:
-    return np.take_along_axis(values, picked[None], axis=0)[0]
 
 
 def _directions(constants: Floats, gradients: Floats, width: int) -> tuple[Floats, Floats, Floats]:
