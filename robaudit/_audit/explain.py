@@ -12,6 +12,10 @@ from robaudit._audit.result import Finding, Stop
 from robaudit._model import Model
 
 _OBSTACLES = {
+    "budget": (
+        "its allowance of work ran out",
+        "Fewer controls make each step cheaper. To prove one size only, give it as max-k.",
+    ),
     "margin": (
         "the estimate may come so near the target that rounding could hide the difference",
         "Centre the variables, and drop controls that nearly repeat each other.",
@@ -42,7 +46,7 @@ def explain(
             else "None is needed."
         )
         findings.append(Finding("exact", message, remedy))
-    elif bracket.certificates:
+    elif bracket.certificates and stopped in (None, "max-k"):
         findings += _end_of_proof(model, bracket, options)
     return (*findings, *features)
 

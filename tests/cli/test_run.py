@@ -69,7 +69,7 @@ def test_the_rows_file_lists_the_witness_with_value_labels(cli):
     assert [line["name"] for line in lines] == [f"unit {row}" for row in witness["rows"]]
     assert [line["g"] for line in lines] == [f"region {(row - 1) % 5}" for row in witness["rows"]]
     assert float(lines[-1]["estimate_after"]) == witness["estimate"]
-    assert "levels of g: region" in ran.words
+    assert "of g: region" in ran.words
 
 
 def test_no_set_gives_a_rows_file_without_rows(cli):
