@@ -1,6 +1,6 @@
 """The first region: one that holds the refitted controls whichever k rows are removed."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,9 @@ from robaudit._core.arrays import Floats, largest
 
 _ELLIPSOID_TRIES = 12
 _FEWEST_PASSES = 6
-_MOST_PASSES = 14
+_MOST_PASSES = 40
+# No cut gets anywhere in a box of this half-width, in units of the data's spread.
+_USELESS = 12.0
 _ROOM = 1.03
 
 
@@ -43,44 +45,42 @@ def ellipsoid_start(frame: Frame, k: int, work: Work) -> Region | None:
     return None
 
 
+@dataclass(frozen=True)
 class HatBox:
     """A box that holds the fit, from the normal equations. Each pass costs n²."""
 
-    def __init__(self, frame: Frame, box: Floats, cutoffs: Floats) -> None:
-        self.frame, self.box, self.cutoffs = frame, box, cutoffs
+    frame: Frame
+    box: Floats
 
     @classmethod
     def find(cls, frame: Frame, k: int, work: Work) -> Self | None:
         """Guess boxes until the normal equations map one into itself."""
         if work.left < _FEWEST_PASSES * hat_cost(frame):
             return None
-        guess = cls(frame, *_first_guess(frame, k))
-        boost, last_growth = np.ones_like(guess.box), np.inf
-        for passes in range(_MOST_PASSES):
-            mapped = guess._map(k, work)
-            if (mapped < guess.box).all():
-                guess._move_to(mapped)
-                return guess
-            growth = (mapped - guess.box).max()
-            if not work.left or (passes > 3 and growth > 1.2 * last_growth):
+        lengths = np.linalg.norm(frame.columns, axis=1)
+        guess = np.tile(3 * k * lengths * np.linalg.norm(frame.p) / frame.rows, (2, 1))
+        boost = np.ones_like(guess)
+        for _ in range(_FEWEST_PASSES + _passes(frame, 0.3 * work.left)):
+            work.spend(hat_cost(frame))
+            mapped = image(frame, k, guess, work.budget)
+            if (mapped < guess).all():
+                return cls(frame, mapped)
+            if not work.left or np.median(mapped) > _USELESS or mapped.max() > _USELESS**4:
                 break
             # Overshoot where the box keeps growing, and leave a little room everywhere.
-            boost = np.where(mapped > guess.box, np.minimum(boost * 1.4, 5), 1.0)
-            guess._move_to(
-                _ROOM * mapped + boost * np.maximum(mapped - guess.box, 0) + _floor(frame)
-            )
-            last_growth = growth
+            boost = np.where(mapped > guess, np.minimum(boost * 1.4, 5), 1.0)
+            guess = _ROOM * mapped + boost * np.maximum(mapped - guess, 0) + _floor(frame)
         return None
 
     def tightened(self, k: int, work: Work) -> Self:
         """For this k or a smaller one. The fit is its own image, so it lies in the box's image."""
-        tighter = type(self)(self.frame, self.box, self.cutoffs)
-        for _ in range(min(_MOST_PASSES, 1 + int(0.04 * work.limit / hat_cost(self.frame)))):
-            before = tighter.box
-            tighter._move_to(np.minimum(before, tighter._map(k, work)))
-            if tighter.box.sum() > 0.99 * before.sum():
+        box = self.box
+        for _ in range(1 + _passes(self.frame, 0.04 * work.left)):
+            work.spend(hat_cost(self.frame))
+            before, box = box, np.minimum(box, image(self.frame, k, box, work.budget))
+            if box.sum() > 0.99 * before.sum():
                 break
-        return tighter
+        return type(self)(self.frame, box)
 
     def within(self, region: Region | None) -> Region:
         """The part of the region that is in the box, or the box inside a small ellipsoid."""
@@ -98,33 +98,11 @@ class HatBox:
             weights *= np.sqrt(binding / binding.mean()) + 1e-3
         return Region.around_box(self.frame, low, high, weights / weights.mean())
 
-    def _map(self, k: int, work: Work) -> Floats:
-        work.spend(hat_cost(self.frame))
-        mapped, counts = image(self.frame, k, self.box, self.cutoffs, work.budget)
-        self.cutoffs = self.cutoffs * np.clip((counts + 1) / (k + 1), 0.25, 4) ** 0.25
-        return mapped
 
-    def _move_to(self, box: Floats) -> None:
-        self.cutoffs = self.cutoffs * (1 + 0.6 * (box - self.box) / (box + self.box))
-        self.box = box
+def _passes(frame: Frame, seconds: float) -> int:
+    return min(_MOST_PASSES, int(seconds / hat_cost(frame)))
 
 
 def _floor(frame: Frame) -> float:
     """A thousandth of a typical interval."""
     return float(1e-3 * np.sqrt(frame.width * (frame.p @ frame.p)) / frame.rows + 1e-9)
-
-
-def _first_guess(frame: Frame, k: int) -> tuple[Floats, Floats]:
-    """A box and its cutoffs, from the hat matrix's entries in a sample of columns."""
-    sample = np.random.default_rng(0).permutation(frame.rows)[: max(256, 8 * frame.rows // k)][
-        :2048
-    ]
-    count = max(1, round(k * len(sample) / frame.rows))
-    weighted = (frame.columns[sample] * (np.abs(frame.p[sample]) + 0.5)[:, None]).T
-
-    def top(rows: slice) -> Floats:
-        scores = np.partition(np.abs(frame.columns[rows] @ weighted), -count, axis=1)[:, -count:]
-        return np.array([k * scores.mean(axis=1), scores[:, 0]])
-
-    limits, cutoffs = np.hstack([top(slice(row, row + 256)) for row in range(0, frame.rows, 256)])
-    return np.tile(limits, (2, 1)) + 1e-9, np.tile(cutoffs, (2, 1)) + 1e-12

@@ -20,14 +20,12 @@ _BLOCKS_PER_TASK = 32
 _ROUNDING = 1e-9
 
 
-def image(
-    frame: Frame, k: int, box: Floats, cutoffs: Floats, budget: Budget
-) -> tuple[Floats, Floats]:
+def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
     """Limits on the right side for t in the box and |T| ≤ k. Infinite if the budget runs out.
 
     A box is (2, n): how far each t_i may lie above zero, and below. Row j adds at most a score to
     t_i, and the k largest scores sum to at most k·cutoff + Σ (score − cutoff)₊ for any cutoff ≥ 0.
-    Also returns how many scores passed each cutoff; the limit is tightest when that is k.
+    That is tightest at the k-th largest score, which a fixed sample of the columns estimates.
     """
     upper, lower = box[0] - frame.p, -box[1] - frame.p
     block = Block.of(frame, np.flatnonzero(frame.has_mean))
@@ -35,8 +33,9 @@ def image(
     by_length, by_sum = _mean_shifts(frame, block, upper, lower)
     unit, against = frame.unit[block.rows], np.ascontiguousarray(frame.columns[order].T)
     middle, half = ((upper + lower) / 2)[order], ((upper - lower) / 2)[order]
-    cutoffs = np.maximum(cutoffs, 0.0)
-    limits, counts = np.full((2, frame.rows), np.inf), np.zeros((2, frame.rows))
+    sample = np.random.default_rng(0).permutation(frame.rows)[: _sample_size(frame.rows, k)]
+    rank = max(1, round(k * len(sample) / frame.rows))
+    limits = np.full((2, frame.rows), np.inf)
     step = max(1, _BLOCK_ENTRIES // frame.rows)
 
     def fill(first: int) -> None:
@@ -54,17 +53,21 @@ def image(
             hat *= middle
             for side, combine in enumerate((np.add, np.subtract)):
                 combine(either, hat, out=score)
-                cutoff = cutoffs[side, rows]
-                passed = score > cutoff[:, None]
-                counts[side, rows] = passed.view(np.uint8).sum(axis=1, dtype=np.uint32)
-                limits[side, rows] = (
-                    np.einsum("ij,ij->i", score, passed) + (k - counts[side, rows]) * cutoff
-                )
+                cutoff = np.maximum(np.partition(score[:, sample], -rank)[:, -rank, None], 0.0)
+                score -= cutoff
+                excess = np.maximum(score, 0.0, out=score).sum(axis=1)
+                limits[side, rows] = k * cutoff[:, 0] + excess
 
     starts = range(0, frame.rows, step * _BLOCKS_PER_TASK)
     map_threads(lambda first: None if budget.exhausted else fill(first), starts)
     extent = np.linalg.norm(box.max(axis=0)) + np.linalg.norm(frame.p)
-    return limits + _ROUNDING * (limits + counts * cutoffs) + 3 * frame.error * extent, counts
+    widened: Floats = limits * (1 + _ROUNDING) + 3 * frame.error * extent
+    return widened
+
+
+def _sample_size(rows: int, k: int) -> int:
+    """Enough columns to hold some thirty of the k largest scores; all of a small problem's."""
+    return max(30 * rows // k, 600)
 
 
 def _mean_shifts(frame: Frame, block: Block, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:
