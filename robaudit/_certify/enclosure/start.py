@@ -78,7 +78,7 @@ class HatBox:
         for _ in range(1 + _passes(self.frame, 0.04 * work.left)):
             work.spend(hat_cost(self.frame))
             before, box = box, np.minimum(box, image(self.frame, k, box, work.budget))
-            if box.sum() > 0.99 * before.sum():
+            if box.sum() > 0.98 * before.sum():
                 break
         return type(self)(self.frame, box)
 

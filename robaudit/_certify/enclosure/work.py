@@ -23,7 +23,7 @@ class Work:
         self.budget.report("enclosure", min(self.spent / self.limit, 1.0))
 
     def spend_on_cut(self, frame: Frame, pairs: int, blocks: int) -> None:
-        self.spend(cut_cost(frame) + 4e-3 * blocks + pairs * (3e-7 + 4e-9 * frame.width))
+        self.spend(cut_cost(frame) + 4e-3 * blocks + pairs * (4e-7 + 4e-9 * frame.width))
 
 
 def cut_cost(frame: Frame) -> float:
@@ -35,9 +35,9 @@ def cut_cost(frame: Frame) -> float:
 def hat_cost(frame: Frame) -> float:
     """One pass over the hat matrix."""
     bucketed = float((frame.unit > 0).mean())
-    return 5e-4 + frame.rows**2 * (3.5e-9 + 5e-9 * bucketed + 6e-11 * frame.width)
+    return 5e-4 + frame.rows**2 * (4e-9 + 7e-9 * bucketed + 6e-11 * frame.width)
 
 
 def work_limit(rows: int) -> float:
     """What one certificate may cost: little for small problems, then linear in the rows."""
-    return min(1 + rows / 300, 12.0) + 5e-5 * rows
+    return min(1 + rows / 300, 11.0) + 5e-5 * rows

@@ -66,8 +66,8 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
 
 
 def _sample_size(rows: int, k: int) -> int:
-    """Enough columns to hold some thirty of the k largest scores; all of a small problem's."""
-    return max(30 * rows // k, 600)
+    """Enough columns to hold some twenty of the k largest scores; all of a small problem's."""
+    return max(20 * rows // k, 400)
 
 
 def _mean_shifts(frame: Frame, block: Block, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:

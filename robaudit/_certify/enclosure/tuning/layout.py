@@ -1,7 +1,5 @@
 """Choosing a frame: the balance of a and b, large buckets, rare levels and extreme rows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from robaudit._certify.enclosure.proof.frame import Frame, Layout, build_frame
@@ -14,35 +12,42 @@ _PEELS = 6
 _PEELED_SHARE = 0.3
 _PROBES = 48
 # No k rows should carry more than this share of any direction of the controls.
-_MOST_CARRIED = 0.75
+_MOST_CARRIED = 0.8
 # A wider model on the p side must leave this share of the distance to the target.
 _LEAST_LEFT = 0.6
 
 
 def choose_frame(problem: SignProblem, k: int) -> tuple[Frame, Layout]:
     """A frame for about k removals, altered only where rare levels or extreme rows demand it."""
-    layout = plain_layout(problem, k)
+    group, trust = np.zeros(problem.rows, dtype=np.intp), np.ones(problem.rows)
+    layout = Layout(_scales(problem, k, group, trust), _large_buckets(problem, k), group, trust)
     frame = build_frame(problem, layout)
-    needed = _LEAST_LEFT * (frame.p @ frame.p - frame.q @ frame.q)
 
-    def adopt(wider: Layout) -> tuple[Frame, Layout]:
+    def adopt(group: Indices, trust: Floats) -> tuple[Frame, Layout]:
+        wider = Layout(_scales(problem, k, group, trust), layout.promoted, group, trust)
         if (wider.altered == layout.altered).all():
             return frame, layout
         new = build_frame(problem, wider)
-        return (new, wider) if new.p @ new.p - new.q @ new.q > needed else (frame, layout)
+        left = (new.p @ new.p - new.q @ new.q) * wider.scales[0] * wider.scales[1]
+        return (new, wider) if left > _LEAST_LEFT * problem.slack else (frame, layout)
 
-    frame, layout = adopt(replace(layout, group=rare_groups(problem, k)))
-    return adopt(replace(layout, trust=trust_in_rows(frame, k)))
+    frame, layout = adopt(rare_groups(problem, k), trust)
+    return adopt(layout.group, trust_in_rows(frame, k))
 
 
-def plain_layout(problem: SignProblem, k: int) -> Layout:
-    """The layout that keeps the user's model on both sides."""
-    rows = problem.rows
-    # The cuts lose in proportion to Σ|p|, which is least when a and b have the same mean size.
-    sizes = np.array([np.abs(problem.a).mean(), np.abs(problem.b).mean()])
-    sizes *= np.sqrt(np.linalg.norm(problem.a) * np.linalg.norm(problem.b) / sizes.prod() / rows)
-    scales = float(sizes[0]), float(sizes[1])
-    return Layout(scales, _large_buckets(problem, k), np.zeros(rows, np.intp), np.ones(rows))
+def _scales(problem: SignProblem, k: int, group: Indices, trust: Floats) -> tuple[float, float]:
+    """Divisors that give a and b equal size on the rows where the cuts lose most.
+
+    That makes both p and q least there. Those rows are the ones whose removal is in doubt, and
+    the ones that the p side gives up.
+    """
+    sizes = np.array([np.linalg.norm(problem.a), np.linalg.norm(problem.b)]) / np.sqrt(problem.rows)
+    codes = np.abs(group)
+    loss = 1 - trust + (codes > 0) * np.minimum(1, 20 / np.bincount(codes)[codes])
+    loss[largest(problem.a * problem.b, 2 * k + 4)[k // 2 :]] += 1
+    a, b = np.array([loss @ problem.a**2, loss @ problem.b**2]) / sizes**2 + 2
+    balance = np.clip((b / a) ** 0.25, 0.5, 2)
+    return float(sizes[0] / balance), float(sizes[1] * balance)
 
 
 def _large_buckets(problem: SignProblem, k: int) -> Indices:

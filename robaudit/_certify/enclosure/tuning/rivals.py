@@ -98,12 +98,11 @@ def _ball_loss(inside: Floats, bends: Floats, outside: Floats) -> tuple[Floats, 
     """How far bends·x² + gradient·x dips on the unit ball, and the ball's multiplier there."""
     pulls, rest = inside**2 / 4, outside**2 / 4 + _TINY
     multiplier = np.maximum(np.sqrt(rest), (np.abs(inside) / 2 - bends).max(axis=0, initial=0))
-    for _ in range(2):
-        inverse = 1 / (bends + multiplier)
-        moves, beyond = pulls * inverse**2, rest / multiplier**2
-        length = moves.sum(axis=0) + beyond
-        rate = (moves * inverse).sum(axis=0) + beyond / multiplier
-        multiplier = multiplier + np.maximum((np.sqrt(length) - 1) * length / rate, 0)
+    inverse = 1 / (bends + multiplier)
+    moves, beyond = pulls * inverse**2, rest / multiplier**2
+    length = moves.sum(axis=0) + beyond
+    rate = (moves * inverse).sum(axis=0) + beyond / multiplier
+    multiplier = multiplier + np.maximum((np.sqrt(length) - 1) * length / rate, 0)
     return multiplier + (pulls / (bends + multiplier)).sum(axis=0) + rest / multiplier, multiplier
 
 
