@@ -18,3 +18,9 @@ def test_refit_matches_dense_least_squares(seed):
             assert fitted is None
         else:
             assert fitted.estimate == pytest.approx(expected, rel=1e-6, abs=1e-12)
+
+
+def test_controls_that_fit_every_kept_row_lose_the_estimate_in_both():
+    regression, removed = simulate(30, 13, strength=3), [11, 7, 2, 5, 10, 1, 6, 9, 3]
+    assert np.isnan(estimates_without(regression, [removed])[0])
+    assert fit(regression.select(regression.kept_without(removed))) is None

@@ -24,7 +24,7 @@ def estimates_without(regression, removals):
     np.put_along_axis(root, removals, 0.0, axis=1)
     lead = regression.instruments[:, 0] if regression.is_iv else regression.regressor
     raw = root[:, :, None] * np.column_stack([regression.outcome, regression.regressor, lead])
-    left = raw
+    left, rank = raw, 0
     controls = root[:, :, None] * dense_controls(regression)
     if controls.shape[2]:
         lengths = np.linalg.norm(controls, axis=1, keepdims=True)
@@ -32,12 +32,15 @@ def estimates_without(regression, removals):
             controls / np.where(lengths > 0, lengths, 1), full_matrices=False
         )
         basis = basis * (singular > 1e-12)[:, None, :]
+        rank = (singular > 1e-12).sum(axis=1)
         for _ in range(2):
             left = left - basis @ (basis.transpose(0, 2, 1) @ left)
     outcome, regressor, lead = left.transpose(2, 0, 1)
     denominator = (lead * regressor).sum(axis=1)
     before, after = np.linalg.norm(raw, axis=1), np.linalg.norm(left, axis=1)
     lost = (after[:, 1:] <= 1e-11 * before[:, 1:]).any(axis=1)
+    # Controls that fit every kept row leave only rounding, which they may have magnified.
+    lost |= np.count_nonzero(root, axis=1) <= rank
     lost |= np.abs(denominator) <= 1e-12 * after[:, 1] * after[:, 2]
     return np.where(lost, np.nan, (lead * outcome).sum(axis=1) / np.where(lost, 1, denominator))
 
