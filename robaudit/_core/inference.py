@@ -1,11 +1,13 @@
 """Standard errors, by the conventions of Stata's regress, reghdfe and fixest."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from robaudit._core.arrays import Indices, Mask
+from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.fit import Fit
 
 
@@ -27,8 +29,13 @@ class Vcov:
 
     def uncounted(self) -> int:
         """How many parameters the nested effects add to the rank."""
-        levels = sum(int(np.count_nonzero(np.bincount(codes))) - 1 for codes in self.nested)
-        return max(levels - self.overlap, 0)
+        levels = (np.count_nonzero(np.bincount(codes)) for codes in self.nested)
+        return int(self.uncounted_given(levels))
+
+    def uncounted_given(self, levels: Iterable[ArrayLike]) -> Floats:
+        """The same if the nested effects have these numbers of levels, for many samples at once."""
+        added = sum(np.asarray(count, dtype=np.float64) - 1 for count in levels)
+        return np.asarray(np.maximum(added - self.overlap, 0))
 
     def select(self, kept: Mask) -> Self:
         """The same convention on the kept rows."""

@@ -9,12 +9,12 @@ from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
 from robaudit._core.regression import NO_BUCKET
 from robaudit._search.classic import kzc
-from robaudit._search.effort import Effort
 from robaudit._search.goals import Removal, Threshold
 from robaudit._search.greedy import walk
 from robaudit._search.objectives import Variation
 from robaudit._search.state import NO_ROWS, State
 from robaudit._search.task import Task
+from robaudit._search.work import Work
 
 
 def cells(task: Task, *, most: int, budget: Budget) -> Removal | None:
@@ -44,7 +44,7 @@ def _identifying_sets(task: Task, most: int, budget: Budget) -> Iterator[Indices
     # A second factor among the controls may do the explaining. Few rows then carry the regressor.
     squares = task.sample.layers[0].variables[1] ** 2
     if regression.controls.size and np.partition(squares, -most)[-most:].sum() > squares.sum() / 2:
-        state = State(task.sample, NO_ROWS, Effort(budget, 2e8))
+        state = State(task.sample, NO_ROWS, Work(budget, 2e8))
         if (rows := walk(state, Variation(), most=most, singles=most)) is not None:
             yield rows
 

@@ -4,16 +4,16 @@ import numpy as np
 
 from robaudit._core.arrays import Indices, largest
 from robaudit._core.budget import Budget
-from robaudit._search.effort import Effort
 from robaudit._search.goals import Removal, Threshold
 from robaudit._search.greedy import removal_gains, walk
 from robaudit._search.objectives import Distance
 from robaudit._search.path import estimates_along
 from robaudit._search.state import NO_ROWS, State
 from robaudit._search.task import Task
+from robaudit._search.work import Work
 
 _KZC_SINGLES = 3000
-_KZC_EFFORT = 4e9
+_KZC_WORK = 4e9
 # Fresh fits that may contradict the updates before a search gives up.
 _MOST_SURPRISES = 8
 
@@ -23,7 +23,7 @@ def amip(task: Task, side: int, *, most: int, budget: Budget) -> Removal | None:
     if isinstance(task.goal, Threshold):
         influence = side * task.fitted.loadings * task.fitted.residuals
         return first_crossing(task, largest(influence, most), budget)
-    state = State(task.sample, NO_ROWS, Effort(budget, np.inf))
+    state = State(task.sample, NO_ROWS, Work(budget, np.inf))
     objective = task.objective(side)
     order = largest(removal_gains(state, objective), most)
 
@@ -62,24 +62,24 @@ def kzc(
 
     When a fresh fit contradicts the updates, as after a huge outlier, they go on from that fit.
     """
-    effort = Effort(budget, _KZC_EFFORT)
+    work = Work(budget, _KZC_WORK)
     rows = start
     for _ in range(_MOST_SURPRISES):
         if len(rows) and (removal := task.confirm(rows)) is not None:
             return removal
         rest = task.without(rows) if len(rows) else task
-        further = None if rest is None else _walk(rest, side, most - len(rows), effort)
+        further = None if rest is None else _walk(rest, side, most - len(rows), work)
         if further is None:
             break
         rows = np.append(rows, np.flatnonzero(task.regression.kept_without(rows))[further])
     return None
 
 
-def _walk(task: Task, side: int, most: int, effort: Effort) -> Indices | None:
-    state, objective = State(task.sample, NO_ROWS, effort), task.objective(side)
+def _walk(task: Task, side: int, most: int, work: Work) -> Indices | None:
+    state, objective = State(task.sample, NO_ROWS, work), task.objective(side)
     start = objective.gap(state)
 
     def report(gap: float) -> None:
-        effort.budget.report("KZC", 1 - gap / max(start, gap))
+        work.budget.report("KZC", 1 - gap / max(start, gap))
 
     return walk(state, objective, most=most, singles=_KZC_SINGLES, on_progress=report)

@@ -34,7 +34,7 @@ class Exchange:
 
     @property
     def finished(self) -> bool:
-        return self.size < self.floor or self.state.effort.exhausted
+        return self.size < self.floor or self.state.work.exhausted
 
     def start_from(self, removed: Indices, held: Indices = NO_ROWS) -> None:
         """Descend from any set. The `held` rows stay as they are until it has the right size."""
@@ -108,7 +108,7 @@ class Exchange:
 
     def _record(self) -> float:
         gap, size = self.objective.gap(self.state), self.state.size
-        self.state.effort.charge(8, 0)
+        self.state.work.charge(8, 0)
         if gap <= 0 and 0 < size <= self.size:
             self.found.append(self.state.removed)
             self.size, self.leader, self.least = size - 1, self.found[-1], np.inf
@@ -119,11 +119,11 @@ class Exchange:
     def _ranked(self, gaps: Floats, sign: int, count: int) -> Indices:
         """The kept (+1) or removed (−1) rows whose toggles leave the smallest gaps."""
         rows = np.flatnonzero(self.state.sign == sign)
-        self.state.effort.charge(15, 6 * len(gaps))
+        self.state.work.charge(15, 6 * len(gaps))
         return rows[largest(-gaps[rows], count)]
 
     def _best(self, gaps: Floats, sign: int, held: Indices = NO_ROWS) -> int:
         gaps[held] = np.inf
         rows = np.flatnonzero(self.state.sign == sign)
-        self.state.effort.charge(5, 3 * len(gaps))
+        self.state.work.charge(5, 3 * len(gaps))
         return int(rows[gaps[rows].argmin()])

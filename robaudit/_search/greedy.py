@@ -25,21 +25,21 @@ def walk(
 ) -> Indices | None:
     """The further rows that close the gap, in order of removal; None if `most` in all do not.
 
-    The first `singles` go one at a time, as far as the effort allows. At least one row goes.
+    The first `singles` go one at a time, as far as the work allows. At least one row goes.
     The state is used up.
     """
     order: list[int] = []
-    most, effort = min(most, state.sample.rows), state.effort
+    most, work = min(most, state.sample.rows), state.work
     screen = state.sample.rows > _SCREEN_ABOVE and not objective.needs_all_rows
-    while state.size < most and not effort.budget.exhausted:
+    while state.size < most and not work.budget.exhausted:
         steps = min(most - state.size, singles - len(order), _STEPS_PER_POOL)
-        if steps <= 0 or effort.exhausted:
+        if steps <= 0 or work.exhausted:
             rows, state = _batch(state, objective, most - state.size)
             gap = objective.gap(state)
         elif screen:
             before = state.removed
             pool = np.union1d(before, largest(removal_gains(state, objective), _POOL_ROWS))
-            inner = State(state.sample.take(pool), np.searchsorted(pool, before), effort)
+            inner = State(state.sample.take(pool), np.searchsorted(pool, before), work)
             rows = pool[_single_steps(inner, objective, steps)]
             gap = objective.gap(inner)
             if gap > 0:
@@ -66,7 +66,7 @@ def _single_steps(state: State, objective: Objective, steps: int) -> Indices:
         gaps[state.sign < 0] = np.inf
         rows.append(int(gaps.argmin()))
         state.toggle(rows[-1])
-        if gaps[rows[-1]] <= 0 or state.effort.exhausted:
+        if gaps[rows[-1]] <= 0 or state.work.exhausted:
             break
     return np.array(rows, dtype=np.intp)
 

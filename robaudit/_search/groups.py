@@ -60,7 +60,7 @@ def _bucket_ends(
 
     scale = np.where(layer.unit > 0, layer.unit, 1.0)
     for key in (a, b, a * np.linalg.norm(b) + b * np.linalg.norm(a)):
-        if state.effort.budget.exhausted:
+        if state.work.budget.exhausted:
             return
         rank = np.empty(len(a), dtype=np.intp)
         rank[np.argsort(key / scale, kind="stable")] = np.arange(len(a))
@@ -89,7 +89,7 @@ def _neighbourhoods(
     leverage = controls.leverage - sample.layers[0].unit ** 2 + (scaled**2).sum(axis=0)
     full, gap = [Moments.full(layer) for layer in sample.layers], objective.gap(state)
     for _ in range(_ANCHORS if size > 1 else 0):
-        if state.effort.budget.exhausted:
+        if state.work.budget.exhausted:
             return
         anchor = leverage.argmax()
         likeness = controls.hat(np.array([anchor]))[0] + scaled[:, anchor] @ scaled

@@ -20,14 +20,13 @@ def search(
     *,
     most: int,
     budget: Budget,
-    floor: int = 1,
     classic_only: bool = False,
 ) -> dict[str, Removal | None]:
     """Each search's set of at most `most` rows, or None where it found none.
 
     "amip" and "kzc" are always there. The stronger searches, "cells" and "swaps", look only for
     a smaller set than those before them, and have a key only if they find one. They are left out
-    with `classic_only`, and stop at `floor` rows, below which the caller wants nothing.
+    with `classic_only`.
     """
     task = Task(regression, fitted, goal)
     found: dict[str, Removal | None] = {}
@@ -39,14 +38,13 @@ def search(
     if classic_only:
         return found
 
-    floor = max(floor, 1)
     known = sorted(filter(None, found.values()), key=lambda removal: removal.size)
     most = task.room(known[0] if known else None, most)
-    if most >= floor and not budget.exhausted and (cell := cells(task, most=most, budget=budget)):
+    if most > 0 and not budget.exhausted and (cell := cells(task, most=most, budget=budget)):
         found["cells"], most = cell, cell.size - 1
         known.insert(0, cell)
     starts = [removal.rows for removal in known]
-    if swapped := swaps(task, starts, explore=True, floor=floor, most=most, budget=budget):
+    if swapped := swaps(task, starts, explore=True, floor=1, most=most, budget=budget):
         found["swaps"] = swapped
     return found
 

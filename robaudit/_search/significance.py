@@ -34,7 +34,7 @@ class TStatistic:
         loadings, residuals = (state.sign > 0) * _loadings_and_residuals(state)
         variance = self._variances(loadings[None], residuals[None])
         estimate = state.sample.estimates(state.system())
-        state.effort.charge(60, 25 * state.sample.rows)
+        state.work.charge(60, 25 * state.sample.rows)
         return float(self._gaps(estimate, variance, *self._scale_and_critical(state))[0])
 
     def toggled(self, state: State) -> Floats:
@@ -52,8 +52,8 @@ class TStatistic:
             variances = self._exact_variances(state, rows, systems[:, :, rows])
             scale, critical = self._scale_and_critical(state, rows)
             gaps[rows] = self._gaps(estimates[rows], variances, scale, critical)
-            state.effort.charge(120, len(rows) * len(gaps) * (20 + state.sample.width / 4))
-        state.effort.charge(150, len(gaps) * (100 + 3 * state.sample.width))
+            state.work.charge(120, len(rows) * len(gaps) * (20 + state.sample.width / 4))
+        state.work.charge(150, len(gaps) * (100 + 3 * state.sample.width))
         return gaps
 
     def _gaps(
@@ -156,7 +156,7 @@ class TStatistic:
         scale = (rows if self.vcov.kind == "hc1" else 1) / degrees
         if self.vcov.cluster is not None:
             clusters = levels(self.vcov.cluster)
-            counted = degrees + sum(levels(codes) - 1 for codes in self.vcov.nested)
+            counted = degrees + self.vcov.uncounted_given(map(levels, self.vcov.nested))
             degrees = np.where(clusters > 1, clusters - 1, np.nan)
             scale = clusters / degrees * (rows - 1) / counted
         critical = [_critical_value(int(d), self.alpha) for d in np.fmax(degrees, 1)]

@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
-from robaudit._search.effort import Effort
 from robaudit._search.residuals import Moments, Residuals
 from robaudit._search.sample import Sample
+from robaudit._search.work import Work
 
 NO_ROWS: Indices = np.empty(0, dtype=np.intp)
 
@@ -25,9 +25,9 @@ class State:
     layers: the residuals of each of the sample's layers.
     """
 
-    def __init__(self, sample: Sample, removed: Indices, effort: Effort) -> None:
+    def __init__(self, sample: Sample, removed: Indices, work: Work) -> None:
         self.sample = sample
-        self.effort = effort
+        self.work = work
         self.sign = np.ones(sample.rows)
         self.sign[removed] = -1.0
         self.size = len(removed)
@@ -39,7 +39,7 @@ class State:
 
     def at(self, removed: Indices) -> Self:
         """The state of the same sample without other rows."""
-        return type(self)(self.sample, removed, self.effort)
+        return type(self)(self.sample, removed, self.work)
 
     def toggle(self, row: int) -> None:
         sign = float(self.sign[row])
@@ -54,7 +54,7 @@ class State:
         for layer in self.layers:
             layer.update(row, sign)
         passes = 8 * len(self.layers) + self.sample.width / 2
-        self.effort.charge(25 * len(self.layers), self.sample.rows * passes)
+        self.work.charge(25 * len(self.layers), self.sample.rows * passes)
 
     def factors(self, layer: Residuals) -> Floats:
         """(n,) a toggle takes this multiple of the row's residuals squared from `layer.cross`."""
@@ -74,7 +74,7 @@ class State:
         for layer, combine in zip(self.layers, (np.subtract, np.add), strict=False):
             change = layer.values[:, None] * (self.factors(layer) * layer.values[1:])
             systems = combine(systems, change, out=change)
-        self.effort.charge(20 * len(self.layers), 6 * len(self.layers) * systems.size)
+        self.work.charge(20 * len(self.layers), 6 * len(self.layers) * systems.size)
         return systems
 
     def _rebuild(self) -> None:
@@ -87,4 +87,4 @@ class State:
         width, count = self.sample.width, len(self.layers)
         per_row = 15 * count + 4 * width + width**2 / 15
         rows = self.sample.rows + 3 * len(removed)
-        self.effort.charge(100 * count + 3 * width, rows * per_row + 150 * width**2 + width**3)
+        self.work.charge(100 * count + 3 * width, rows * per_row + 150 * width**2 + width**3)

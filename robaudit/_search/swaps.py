@@ -7,7 +7,6 @@ import numpy as np
 
 from robaudit._core.arrays import Indices, largest
 from robaudit._core.budget import Budget
-from robaudit._search.effort import Effort
 from robaudit._search.exchange import Exchange
 from robaudit._search.goals import Removal, Threshold
 from robaudit._search.greedy import removal_gains
@@ -16,6 +15,7 @@ from robaudit._search.objectives import Numerator, Objective
 from robaudit._search.sample import Layer, Sample
 from robaudit._search.state import NO_ROWS, State
 from robaudit._search.task import Task
+from robaudit._search.work import Work
 
 _GROUPS = 12
 _MOST_WANDER = 200
@@ -43,8 +43,8 @@ def swaps(
         size = task.room(best, most)
         if size < floor or budget.exhausted:
             break
-        effort = Effort(budget, share * min(4e7 + 1e5 * task.regression.rows, 1e9))
-        found = _follow(route, starts, explore, size, floor, effort)
+        work = Work(budget, share * min(4e7 + 1e5 * task.regression.rows, 1e9))
+        found = _follow(route, starts, explore, size, floor, work)
         for rows in found[::-1][:_MOST_CONFIRMATIONS]:
             if (removal := task.confirm(task.by_influence(rows))) is not None:
                 best = removal
@@ -53,7 +53,7 @@ def swaps(
 
 
 def _routes(task: Task) -> Iterator[tuple[float, _Route]]:
-    """Each route with its share of the effort."""
+    """Each route with its share of the work."""
     if not isinstance(task.goal, Threshold):
         for side, share in zip(task.sides, (2.0, 0.5), strict=False):
             guide = Numerator(0.0, -side or task.fitted.side(0.0))
@@ -71,12 +71,12 @@ def _routes(task: Task) -> Iterator[tuple[float, _Route]]:
 
 
 def _follow(
-    route: _Route, starts: Sequence[Indices], explore: bool, size: int, floor: int, effort: Effort
+    route: _Route, starts: Sequence[Indices], explore: bool, size: int, floor: int, work: Work
 ) -> list[Indices]:
     """Ever smaller sets that seem to reach the goal."""
-    state = State(route.sample, NO_ROWS, effort)
+    state = State(route.sample, NO_ROWS, work)
     # However large the regression, there is room to rebuild the state a few times.
-    effort.allowance += 6 * effort.spent
+    work.allowance += 6 * work.spent
     starts = [start[: size + 1] for start in starts]
     groups = promising_groups(state, route.guide, size, _GROUPS) if explore else []
     if explore:
@@ -86,18 +86,18 @@ def _follow(
     if len(pool) > max(_SCREEN_ABOVE, 10 * size) and not route.objective.needs_all_rows:
         gainers = largest(removal_gains(state, route.objective), 3 * size + _POOL_ROWS)
         pool = np.unique(np.concatenate([gainers, *starts, *groups]))
-        state = State(route.sample.take(pool), NO_ROWS, effort)
+        state = State(route.sample.take(pool), NO_ROWS, work)
 
     exchange = Exchange(state, route.objective, size, floor)
     steps = min(10 + 3 * size, _MOST_WANDER)
     for start in starts:
         exchange.start_from(np.searchsorted(pool, start))
-        effort.report("swaps")
+        work.report("swaps")
     exchange.wander(steps // 2)
     for group in groups:
         held = np.searchsorted(pool, group)
         exchange.start_from(np.union1d(exchange.leader, held), held)
-        effort.report("swaps")
+        work.report("swaps")
     exchange.wander(steps)
     return [pool[rows] for rows in exchange.found]
 

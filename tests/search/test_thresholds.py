@@ -9,7 +9,7 @@ from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.regression import Regression
 from robaudit._search import Threshold, classic, greedy, improve, search
-from tests.oracles.enumeration import dense_controls, estimates_without, fewest_removals
+from tests.oracles.enumeration import estimates_without, fewest_removals
 from tests.oracles.greedy import greedy_threshold, refit
 from tests.problems import KINDS, simulate
 from tests.search.designs import MODELS, linear_model, masked
@@ -29,9 +29,6 @@ def check(regression, removal, threshold=0.0):
     """The set reaches the threshold in an independent refit, which gives the same estimate."""
     gap = removal.path[0] - threshold
     after = estimates_without(regression, [removal.rows])[0]
-    controls = dense_controls(regression)[regression.kept_without(removal.rows)]
-    if np.linalg.matrix_rank(controls) == len(controls):
-        after = np.nan  # The controls fit every row; what the oracle sees is rounding.
     assert len(set(removal.rows)) == removal.size == len(removal.path) - 1
     assert not (after - threshold) / gap > 1e-9
     assert removal.path[-1] == pytest.approx(after, rel=1e-5, abs=1e-7 * abs(gap), nan_ok=True)
@@ -195,11 +192,10 @@ def test_screening_and_batches_cost_few_rows(monkeypatch):
     check(regression, batched)
 
 
-def test_most_and_floor_limit_the_searches():
+def test_most_limits_the_searches():
     regression = masked(0, 300, "control")
     assert run(regression, most=9) == {"amip": None, "kzc": None}
     assert run(regression, most=10)["swaps"].size == 10
-    assert list(run(regression, floor=run(regression)["kzc"].size)) == ["amip", "kzc"]
 
 
 def test_an_interruption_keeps_the_sets_found_so_far():

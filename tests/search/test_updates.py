@@ -6,11 +6,11 @@ import pytest
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.inference import Vcov, standard_error
-from robaudit._search.effort import Effort
 from robaudit._search.path import estimates_along
 from robaudit._search.sample import Sample
 from robaudit._search.significance import TStatistic
 from robaudit._search.state import NO_ROWS, State
+from robaudit._search.work import Work
 from tests.problems import KINDS, simulate
 from tests.search.designs import MODELS, VCOVS, linear_model, vcov_of
 
@@ -20,7 +20,7 @@ def regression_of(kind, rows):
 
 
 def state_of(regression, removed=NO_ROWS):
-    return State(Sample.of(regression, fit(regression)), removed, Effort(Budget(), np.inf))
+    return State(Sample.of(regression, fit(regression)), removed, Work(Budget(), np.inf))
 
 
 def fresh_estimate(regression, kept):
@@ -58,13 +58,14 @@ def fresh_gap(regression, vcov, kept):
     return error.critical_value(0.1) - fitted.estimate / error.value
 
 
-@pytest.mark.parametrize("kind", [*VCOVS, "nested"])
+@pytest.mark.parametrize("kind", [*VCOVS, "nested", "overlapping"])
 @pytest.mark.parametrize("model", [*MODELS, "tiny buckets"])
 def test_t_statistic_after_a_toggle_is_that_of_a_refit(model, kind):
     regression = regression_of(model, 60)
     vcov = vcov_of(kind, 60)
-    if kind == "nested":
-        vcov = Vcov("cluster", regression.bucket // 2, (regression.bucket,))
+    if kind in ("nested", "overlapping"):
+        overlap = 2 if kind == "overlapping" else 0
+        vcov = Vcov("cluster", regression.bucket // 2, (regression.bucket,), overlap)
     objective = TStatistic(0.1, vcov, 1, fit(regression).rank)
     state = state_of(regression, np.arange(1, 12))
     kept = state.sign > 0
