@@ -2,6 +2,5 @@
 
 from robaudit._audit.options import Options
 from robaudit._audit.result import Result
-from robaudit._audit.run import run_audit
 
-__all__ = ["Options", "Result", "run_audit"]
+__all__ = ["Options", "Result"]

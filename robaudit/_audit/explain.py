@@ -6,9 +6,9 @@ from robaudit._audit.bracket import Bracket
 from robaudit._audit.features import awkward_features
 from robaudit._audit.limits import hard_limits
 from robaudit._audit.options import Options
-from robaudit._audit.phrases import count, listing
 from robaudit._audit.proof import Proof
 from robaudit._audit.result import Finding, Stop
+from robaudit._data.wording import counted, listed
 from robaudit._model import Model
 
 _OBSTACLES = {
@@ -55,9 +55,9 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
     if bracket.stages and bracket.stages[1].lower < bracket.stages[0].lower:
         yield Finding(
             "first-stage",
-            f"The first stage is the weaker link: that {listing(model.instrument_names)} keeps "
+            f"The first stage is the weaker link: that {listed(model.instrument_names)} keeps "
             f"the sign of its effect on {model.regressor_name} is proven only for up to "
-            f"{count(bracket.stages[1].lower - 1, 'row')}.",
+            f"{counted(bracket.stages[1].lower - 1, 'row')}.",
             "Audit the reduced form, which does not depend on the first stage.",
         )
     if options.target == "significant-flip":
@@ -84,14 +84,14 @@ def _end_of_enclosure(model: Model, proof: Proof) -> Iterator[Finding]:
         return
     if enclosure.obstacle in _OBSTACLES:
         cause, remedy = _OBSTACLES[enclosure.obstacle]
-        message = f"The enclosure stops at {count(enclosure.lower, 'row')}: there, {cause}."
+        message = f"The enclosure stops at {counted(enclosure.lower, 'row')}: there, {cause}."
         yield Finding(enclosure.obstacle, message, remedy)
     if len(enclosure.set_aside):
         rows = [str(row + 1) for row in sorted(model.positions[enclosure.set_aside])]
         yield Finding(
             "set-aside",
-            f"To get that far it had to assume the worst of {count(len(rows), 'row')} with rare "
+            f"To get that far it had to assume the worst of {counted(len(rows), 'row')} with rare "
             "levels or extreme controls, which costs some of its strength: "
-            f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}.",
+            f"{'row' if len(rows) == 1 else 'rows'} {listed(rows)}.",
             "Check those rows for miscoded values.",
         )

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from robaudit._audit.phrases import count, listing
 from robaudit._audit.result import Finding
 from robaudit._certify.paper import greedy_subset_sum
 from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._core.problem import SignProblem
 from robaudit._core.projection import RANK_TOLERANCE, project, within
 from robaudit._core.regression import Regression
+from robaudit._data.wording import counted, listed
 from robaudit._model import Model
 
 # "A few rows" are at most this share of the sample. In normal data they carry 14% of a variance.
@@ -51,11 +51,11 @@ def _rare_levels(model: Model, most: int, absorbed_too: bool) -> Iterator[Findin
         if size <= most
     )
     if rare:
-        named = [f"{level} ({count(size, 'row')})" for size, level in rare]
+        named = [f"{level} ({counted(size, 'row')})" for size, level in rare]
         yield Finding(
             "rare-levels",
-            f"A removal can empty {count(len(rare), 'rare level')}: "
-            f"{listing(named, _LEVELS_NAMED)}.",
+            f"A removal can empty {counted(len(rare), 'rare level')}: "
+            f"{listed(named, _LEVELS_NAMED)}.",
             "Filter out codes that stand for a missing answer, merge the other rare levels, or "
             "absorb the factor that has most of them.",
         )
@@ -118,5 +118,5 @@ def _carried_sentence(model: Model, carried: tuple[Indices, float], what: str) -
         return f"Row {numbers[0]} alone carries most of {what} ({share:.1%})."
     return (
         f"Just {len(rows):,} of {model.regression.rows:,} rows carry most of {what} "
-        f"({share:.1%}): rows {listing(numbers)}."
+        f"({share:.1%}): rows {listed(numbers)}."
     )

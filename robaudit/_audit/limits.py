@@ -3,8 +3,8 @@
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
 from robaudit._audit.options import Options
-from robaudit._audit.phrases import count
 from robaudit._audit.result import Finding, Stop
+from robaudit._data.wording import counted
 from robaudit._model import Model
 
 
@@ -41,8 +41,8 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
             "The targets sign, 2sigma and significant-flip, and any threshold, can be certified.",
         )
     if regression.is_iv and not regression.is_ratio:
-        instruments = count(regression.instruments.shape[1], "instrument")
-        regressors = count(1 + regression.endogenous.shape[1], "endogenous regressor")
+        instruments = counted(regression.instruments.shape[1], "instrument")
+        regressors = counted(1 + regression.endogenous.shape[1], "endogenous regressor")
         return Finding(
             "over-identified",
             f"With {instruments} for {regressors} the estimate is not a ratio of two "
@@ -61,7 +61,7 @@ def _stop(options: Options, stopped: Stop | None) -> Finding | None:
     valid = "The bounds are valid, but may not be the best."
     match stopped:
         case "max-k":
-            message = f"No set of more than {count(options.max_k or 0, 'row')} was considered."
+            message = f"No set of more than {counted(options.max_k or 0, 'row')} was considered."
             return Finding(stopped, message, "Raise max-k to go further.")
         case "time-limit":
             message = f"The time limit cut the audit short. {valid}"

@@ -32,15 +32,13 @@ class Examination:
     bracket: Bracket
 
 
-def run_audit(source: Source, options: Options, budget: Budget) -> Result:
-    """Audit one regression. `options.time_limit` counts from now; Ctrl-C is left to the caller."""
-    return examine(source, options, budget).result
-
-
 def examine(
     source: Source, options: Options, budget: Budget, *, catch_interrupt: bool = False
 ) -> Examination:
-    """As `run_audit`. With `catch_interrupt`, a Ctrl-C after the fit ends the audit early."""
+    """Audit one regression. `options.time_limit` counts from now.
+
+    With `catch_interrupt`, a Ctrl-C after the fit ends the audit early.
+    """
     with serial_blas():
         effort = start_effort(options, budget)
         model = load_model(source, options)

@@ -4,11 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from robaudit._audit import Result
-from robaudit._audit.phrases import percent
 from robaudit._batch.entry import COSTS, METHODS
 from robaudit._batch.outcome import Failure, Record, Success
 from robaudit._report.tables import Cells
-from robaudit._report.wording import method_name, number
+from robaudit._report.wording import method_name, number, percent
 
 MODEL_COLUMNS = ("coef", "rows", "estimate", "std-error")
 BOUND_COLUMNS = ("target", "lower", "upper", "share", "status")

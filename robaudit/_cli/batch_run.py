@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from robaudit._audit.effort import stop_on_interrupt
-from robaudit._audit.phrases import count, listing
 from robaudit._batch.cluster import run_on_cluster
 from robaudit._batch.config import read_configs
 from robaudit._batch.entry import Entry
@@ -17,14 +16,14 @@ from robaudit._batch.processes import run_in_processes
 from robaudit._batch.run import Runner, run_batch, run_here
 from robaudit._batch.terminal import BatchView
 from robaudit._cli.progress import progress_bar
-from robaudit._cli.shell import Exit, emit, gate_exit, gravest, show, tell
+from robaudit._cli.shell import STANDARD_OUTPUT, Exit, emit, gate_exit, gravest, show, tell
 from robaudit._core.budget import Budget
+from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._report.files import check_outputs, json_text, write_whole
 from robaudit._report.plot import check_plot, figure_bytes, plot_brackets
 from robaudit._report.wording import verdict
 
-_STANDARD_OUTPUT = Path("-")
 # What shells report for a command that Ctrl-C ended.
 _INTERRUPTED = 130
 
@@ -44,10 +43,10 @@ class Outputs:
         if self.plot is not None:
             check_plot(self.plot)
         paths = (self.json, self.table, self.plot)
-        check_outputs([path for path in paths if path and path != _STANDARD_OUTPUT], self.inputs)
+        check_outputs([path for path in paths if path and path != STANDARD_OUTPUT], self.inputs)
 
     def write(self, records: Sequence[Record]) -> None:
-        if self.json is not None and self.json != _STANDARD_OUTPUT:
+        if self.json is not None and self.json != STANDARD_OUTPUT:
             write_whole(self.json, json_text(batch_dict(records)), self.inputs)
         if self.table is not None:
             write_whole(self.table, table_format(self.table)(records), self.inputs)
@@ -85,13 +84,13 @@ def run_and_report(
     with progress_bar(f"0 of {len(entries)} audits") as advance, stop_on_interrupt(budget):
         on_done = partial(_show_progress, advance, len(entries))
         records = run_batch(entries, runner, journal, budget, on_done)
-    if outputs.json == _STANDARD_OUTPUT:
+    if outputs.json == STANDARD_OUTPUT:
         emit(json_text(batch_dict(records)))
     else:
         show(BatchView(records))
     _tell_remarks(records)
     if reused := sum(record.reused for record in records):
-        tell("note", f"{count(reused, 'audit')} came from an earlier run. --fresh redoes them.")
+        tell("note", f"{counted(reused, 'audit')} came from an earlier run. --fresh redoes them.")
     if journal.trouble is not None:
         tell(
             "note",
@@ -129,7 +128,7 @@ def _tell_remarks(records: Sequence[Record]) -> None:
         for remark in _remarks(record):
             names.setdefault(remark, []).append(f"'{record.entry.name}'")
     for label, message in sorted(names, key=lambda remark: labels.index(remark[0])):
-        tell(label, f"{listing(names[label, message], 2)}: {message}")
+        tell(label, f"{listed(names[label, message], 2)}: {message}")
 
 
 def _remarks(record: Record) -> list[tuple[str, str]]:

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from robaudit._cli.progress import progress_bar
-from robaudit._cli.shell import emit, gate_exit, show, tell
+from robaudit._cli.shell import STANDARD_OUTPUT, emit, gate_exit, show, tell
 from robaudit._errors import InputError
 
 if TYPE_CHECKING:
     from robaudit._audit import Options, Result
-
-_STANDARD_OUTPUT = Path("-")
 
 
 def _flag(metavar: str, meaning: str, *names: str) -> Any:
@@ -120,15 +118,13 @@ def _audit_and_report(
     from robaudit._report.plot import check_plot, figure_bytes, plot_envelope
     from robaudit._report.removal import rows_file
 
-    if rows == _STANDARD_OUTPUT:
+    if rows == STANDARD_OUTPUT:
         raise InputError("Only --json can go to standard output. Give --rows a file name.")
     if plot is not None:
         check_plot(plot)
     source = open_source(data)
     inputs = [source.path or data]
-    check_outputs(
-        [path for path in (json, rows, plot) if path and path != _STANDARD_OUTPUT], inputs
-    )
+    check_outputs([path for path in (json, rows, plot) if path and path != STANDARD_OUTPUT], inputs)
 
     with progress_bar("Reading and fitting") as on_progress:
         budget = Budget(on_progress=on_progress)
@@ -136,13 +132,13 @@ def _audit_and_report(
         with stop_on_interrupt(budget):
             curves = plot and trace_curves(examination, budget)
     result = examination.result
-    if json == _STANDARD_OUTPUT:
+    if json == STANDARD_OUTPUT:
         emit(json_text(result.to_dict()))
     else:
         _show_result(result, rows_asked=bool(options.id or rows))
     for note in result.notes:
         tell("note", note)
-    if json is not None and json != _STANDARD_OUTPUT:
+    if json is not None and json != STANDARD_OUTPUT:
         write_whole(json, json_text(result.to_dict()), inputs)
     if rows is not None:
         write_whole(rows, rows_file(result.witness, rows), inputs)

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from robaudit._errors import InputError
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
     from robaudit._audit.gate import Gate
 
+STANDARD_OUTPUT = Path("-")
 _WIDEST = 100
 
 
@@ -47,16 +49,11 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def page_width() -> int:
-    """The columns that `show` fills."""
-    return min(console().width, _WIDEST)
-
-
 def show(renderable: "RenderableType") -> None:
     """Draw on standard output, without padding at the ends of lines."""
     screen = console()
     with screen.capture() as capture:
-        screen.print(renderable, width=page_width())
+        screen.print(renderable, width=min(screen.width, _WIDEST))
     emit("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
 
 

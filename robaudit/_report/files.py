@@ -36,8 +36,6 @@ def write_whole(path: Path, content: str | bytes, inputs: Iterable[Path]) -> Non
             path.write_bytes(data)
         else:
             _replace(path.resolve(), data)
-    except BrokenPipeError:
-        raise
     except OSError as error:
         raise _unwritable(path, error) from None
 

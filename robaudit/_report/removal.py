@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from robaudit._audit.phrases import count, listing
 from robaudit._audit.result import Concentration, Result, Witness
+from robaudit._data.wording import counted, listed
 from robaudit._report.escape import csv_cell
 from robaudit._report.wording import number
 
@@ -30,7 +30,7 @@ def describe_removal(result: Result, witness: Witness) -> list[str]:
     spread = [_spread(part, size) for part in witness.concentration]
     if size == 1 and spread:
         levels = [f"{part.factor} = {part.levels[0]}" for part in witness.concentration]
-        spread = [f"It has {listing(levels)}."]
+        spread = [f"It has {listed(levels)}."]
     return [f"Without {these} {change}.", *spread]
 
 
@@ -57,10 +57,10 @@ def _spread(part: Concentration, size: int) -> str:
     ]
     if totals[named - 1] == size:
         origin = f"every level of {part.factor}" if named == part.total else f"{named} {levels}"
-        return f"The {size:,} rows come from {origin}: {listing(details)}."
+        return f"The {size:,} rows come from {origin}: {listed(details)}."
     return (
-        f"{totals[named - 1]:,} of {size:,} rows come from {named} {levels}: {listing(details)}. "
-        f"The rest come from {count(part.touched - named, 'other level')}."
+        f"{totals[named - 1]:,} of {size:,} rows come from {named} {levels}: {listed(details)}. "
+        f"The rest come from {counted(part.touched - named, 'other level')}."
     )
 
 

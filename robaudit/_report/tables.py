@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from robaudit._audit.phrases import percent
 from robaudit._audit.result import Result, Stage, Witness
-from robaudit._report.wording import bounds, method_name, number
+from robaudit._report.wording import bounds, method_name, number, percent
 
 _KINDS = {"lower": "At least (proven)", "upper": "At most (found)"}
 _ROWS_SHOWN = 5

@@ -1,11 +1,12 @@
 """A result in words, shared by the terminal, notebooks and figures. All of it is ASCII."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from robaudit._audit.phrases import count, percent
-from robaudit._audit.result import Result, Stage
+from robaudit._audit.result import Result
+from robaudit._data.wording import counted
 
 _METHOD_NAMES = {"acre": "ACRE", "ohare": "OHARE", "amip": "AMIP", "kzc": "KZC"}
 _STOPS = {
@@ -32,7 +33,14 @@ def number(value: float | None, digits: int = 6) -> str:
     return "not identified" if value is None else f"{value + 0.0:.{digits}g}"
 
 
-def bounds(result: Result | Stage) -> list[Bound]:
+def percent(part: float, whole: float) -> str:
+    """Two decimals, or as many as give two significant digits."""
+    share = 100 * part / whole
+    decimals = max(2, 1 - math.floor(math.log10(share))) if share > 0 else 2
+    return f"{share:.{decimals}f}%"
+
+
+def bounds(result: Result) -> list[Bound]:
     """The certificates and then the searches, each with the best first."""
     proven = sorted(result.certificates.items(), key=lambda item: -item[1])
     return [
@@ -64,7 +72,7 @@ def summary(result: Result) -> str:
     """One sentence on what was proven and what was found."""
 
     def size(rows: int) -> str:
-        return f"{count(rows, 'row')} ({percent(rows, result.data.rows_used)})"
+        return f"{counted(rows, 'row')} ({percent(rows, result.data.rows_used)})"
 
     aim, safe = goal(result), result.lower - 1
     if result.exact:
@@ -87,7 +95,7 @@ def verdict(result: Result) -> str | None:
     """One sentence on the gate, if there is one."""
     if result.gate is None:
         return None
-    asked = count(result.gate.rows, "row")
+    asked = counted(result.gate.rows, "row")
     if result.gate.require.endswith("%"):
         asked += f" ({result.gate.require})"
     if result.gate.status == "certified":
@@ -106,7 +114,7 @@ def verdict(result: Result) -> str | None:
 def facts(result: Result) -> list[tuple[str, str]]:
     """Labelled lines that say which regression was audited."""
     data, options = result.data, result.options
-    used = f"{data.rows_used:,} of {count(data.rows_read, 'row')} used"
+    used = f"{data.rows_used:,} of {counted(data.rows_read, 'row')} used"
     target = goal(result)
     if result.target == "2sigma":
         target += f" (nearer side: {number(result.threshold)})"

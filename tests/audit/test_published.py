@@ -2,7 +2,8 @@
 
 import pytest
 
-from robaudit._audit import Options, run_audit
+from robaudit._audit import Options
+from robaudit._audit.run import examine
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
 
@@ -20,7 +21,7 @@ def cash(data_dir):
 
 
 def figures(source, **options):
-    result = run_audit(source, Options(method="ohare", **options), Budget())
+    result = examine(source, Options(method="ohare", **options), Budget()).result
     searches = result.searches
     return result.data.rows_used, result.estimate, searches["amip"], searches["kzc"], result.lower
 
@@ -28,7 +29,8 @@ def figures(source, **options):
 def explanation(source, where):
     formula = CASH.format("treatp", "hectareas")
     options = Options(formula=formula, where=where, method="ohare", explain=True)
-    return {item.kind: item.message for item in run_audit(source, options, Budget()).explanation}
+    findings = examine(source, options, Budget()).result.explanation
+    return {item.kind: item.message for item in findings}
 
 
 def test_nightlights(data_dir):

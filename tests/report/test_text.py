@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from robaudit import Concentration, Witness, audit
-from robaudit._audit.phrases import listing, percent
+from robaudit._data.wording import listed
 from robaudit._report import escape
 from robaudit._report.removal import describe_removal, r_code, stata_code
 from robaudit._report.tables import stages_table
 from robaudit._report.terminal import drop_code
-from robaudit._report.wording import summary
+from robaudit._report.wording import percent, summary
 from tests.audit.samples import FORMULA, IV_FORMULA, panel
 
 
@@ -47,7 +47,7 @@ def test_phrases():
         "2.82%",
         "0.00%",
     ]
-    assert [listing(items, 2) for items in ("a", "ab", "abcd")] == [
+    assert [listed(items, 2) for items in ("a", "ab", "abcd")] == [
         "a",
         "a and b",
         "a, b and 2 more",
