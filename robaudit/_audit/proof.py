@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from robaudit._audit.effort import Effort
+from robaudit._audit.options import Options
 from robaudit._certify.enclosure import Enclosure, enclose
-from robaudit._certify.paper import acre, estimated_cost, ohare
+from robaudit._certify.paper import acre, estimated_cost, freund_hopkins, ohare
 from robaudit._core.arrays import Floats
+from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
 from robaudit._search import Removal
@@ -22,10 +24,11 @@ _PAPER_ALLOWANCE = 3.0
 class Proof:
     """What each method proved about one sign problem, by itself.
 
+    aim: the largest size that the enclosure was asked for. Its path depends on that alone.
     effects: U_k of the paper's method, by its name.
     """
 
-    problem: SignProblem
+    aim: int = 0
     certificates: Mapping[str, int] = field(default_factory=dict)
     effects: Mapping[str, Floats] = field(default_factory=dict)
     enclosure: Enclosure | None = None
@@ -44,25 +47,41 @@ def prove(
     `upper` itself, where success would expose a fault. `quick` gives one cheap bound.
     """
     if problem.slack <= 0:
-        return Proof(problem)
+        return Proof()
     options = effort.options
     most = min(enough - 1, upper or problem.rows)
+    aim = min(most, (upper or problem.rows) - 1)
     certificates, effects, enclosure = {}, {}, None
     if options.method in ("auto", "enclosure"):
         with effort.share(0.9 if options.method == "auto" else 1.0) as budget:
-            below = min(most, (upper or problem.rows) - 1)
-            enclosure = enclose(problem, most=below, budget=budget, quick=quick)
+            enclosure = enclose(problem, most=aim, budget=budget, quick=quick)
         certificates["enclosure"] = enclosure.lower
-    method = _paper_method(problem, most, effort)
+    method = paper_method(problem, most, options)
     if method is not None and not (quick and certificates):
         with effort.share(1.0) as budget:
             bounds = _PAPER_METHODS[method](problem, options.msn, most=most, budget=budget)
         certificates[method], effects[method] = bounds.lower, bounds.upper_effect
-    return Proof(problem, certificates, effects, enclosure)
+    return Proof(aim, certificates, effects, enclosure)
 
 
-def _paper_method(problem: SignProblem, most: int, effort: Effort) -> str | None:
-    options = effort.options
+def lower_bound(method: str, problem: SignProblem, msn: str, most: int, budget: Budget) -> int:
+    """What the named method proves by itself, trying sizes up to `most`. 1 for an unknown name."""
+    if problem.slack <= 0 or most <= 0 or budget.exhausted:
+        return 1
+    match method:
+        case "enclosure":
+            return enclose(problem, most=most, budget=budget).lower
+        case "acre" | "ohare":
+            return _PAPER_METHODS[method](problem, msn, most=most, budget=budget).lower
+        case "acre-spectral":
+            return acre(problem, "spectral", most=most, budget=budget).lower
+        case "freund-hopkins":
+            return freund_hopkins(problem, most).lower
+    return 1
+
+
+def paper_method(problem: SignProblem, most: int, options: Options) -> str | None:
+    """Which of ACRE and OHARE the options call for, if either."""
     if options.method != "auto":
         return options.method if options.method in _PAPER_METHODS else None
     if options.msn == "rti" and estimated_cost(problem, most) > _PAPER_ALLOWANCE:

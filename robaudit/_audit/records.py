@@ -3,9 +3,10 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from robaudit._audit.codec import decode
 from robaudit._audit.result import Result, Sample, check_schema
 from robaudit._errors import InputError
 
@@ -19,6 +20,14 @@ class Record:
     name: str | None
     result: Result | None
     error: str | None = None
+    comparisons: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _BatchClaims:
+    """The bounds that a batch records beside an audit's own."""
+
+    comparisons: Mapping[str, int] = field(default_factory=dict)
 
 
 def read_records(path: Path) -> list[Record]:
@@ -56,7 +65,8 @@ def _batch_record(entry: object, place: int) -> Record:
     if "error" in entry:
         return Record(entry["name"], None, str(entry["error"]))
     try:
-        return Record(entry["name"], Result.from_dict({"schema": 1, **entry}))
+        result = Result.from_dict({"schema": 1, **entry})
+        return Record(entry["name"], result, None, decode(_BatchClaims, entry).comparisons)
     except InputError as error:
         raise InputError(f"In audit {place}: {error}") from None
 

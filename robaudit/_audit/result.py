@@ -114,6 +114,7 @@ class Result:
     stopped: Stop | None = None
     notes: tuple[str, ...] = ()
     explanation: tuple[Finding, ...] = ()
+    aims: tuple[int, ...] = ()
     options: Options
     witness: Witness | None
 
@@ -126,6 +127,17 @@ class Result:
         """The result that `to_dict` described, in this release or an earlier one."""
         check_schema(content)
         return decode(cls, content)
+
+
+def stages_of(result: Result) -> dict[str, Stage]:
+    """An IV's reduced form and first stage, by their keys in the JSON."""
+    stages = {"reduced_form": result.reduced_form, "first_stage": result.first_stage}
+    return {name: stage for name, stage in stages.items() if stage is not None}
+
+
+def was_cut_short(result: Result) -> bool:
+    """Whether the clock or a person stopped the audit, so that a second run may give more."""
+    return result.stopped in ("time-limit", "interrupt")
 
 
 def check_schema(content: object) -> None:

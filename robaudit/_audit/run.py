@@ -116,6 +116,7 @@ def examine_model(
         gate=None if options.require is None else judge(str(options.require), rows, lower, upper),
         stopped=stopped,
         notes=(*model.notes, *limit_notes(model, bracket, options, stopped)),
+        aims=tuple(proof.aim for proof in bracket.proofs),
         options=options,
         witness=witness,
     )

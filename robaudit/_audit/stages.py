@@ -1,12 +1,13 @@
 """A just-identified IV estimate as a ratio: its reduced form over its first stage."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Proof, Sets, prove, require_order, sizes, upper_bound
 from robaudit._audit.result import Stage
 from robaudit._core.arrays import Floats
-from robaudit._core.fit import fit
+from robaudit._core.fit import Fit, fit
 from robaudit._core.inference import standard_error
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
@@ -26,6 +27,39 @@ class StageAudit:
     sets: Sets
 
 
+class FittedStage(NamedTuple):
+    """A regression on the instrument, and the name of its outcome."""
+
+    name: str
+    regression: Regression
+    fit: Fit
+
+
+def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, FittedStage]:
+    """The reduced form, of outcome − threshold · regressor, and the first stage."""
+    whole = model.regression
+
+    def on_instrument(name: str, values: Floats) -> FittedStage:
+        regression = Regression.build(
+            values,
+            whole.instruments[:, 0],
+            controls=whole.controls,
+            bucket=whole.bucket,
+            weights=whole.weights,
+        )
+        fitted = fit(regression)
+        assert fitted is not None, "an identified IV estimate has an identified first stage"
+        return FittedStage(name, regression, fitted)
+
+    name = model.outcome_name
+    if threshold:
+        name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
+    return (
+        on_instrument(name, whole.outcome - threshold * whole.regressor),
+        on_instrument(model.regressor_name, whole.regressor),
+    )
+
+
 def audit_stages(
     model: Model,
     threshold: float,
@@ -34,7 +68,7 @@ def audit_stages(
     enough: int,
     effort: Effort,
 ) -> tuple[StageAudit, StageAudit]:
-    """The reduced form, of outcome − threshold · regressor, and the first stage.
+    """Bounds for the reduced form and for the first stage.
 
     The paper's methods bound each in full. Otherwise the reduced form is proven only up to the
     size that is known to suffice, and the first stage only up to the reduced form's bound.
@@ -48,38 +82,24 @@ def audit_stages(
         enough = effort.most(regression.rows) + 1
     elif upper is not None:
         enough = min(enough, upper)
-    shifted = regression.outcome - threshold * regression.regressor
-    name = model.outcome_name
-    if threshold:
-        name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
+    reduced_form, first_stage = stage_regressions(model, threshold)
     with effort.share(0.7):
-        reduced = _audit_stage(model, (name, shifted), problems[0], searched, enough, effort)
+        reduced = _audit_stage(model, reduced_form, problems[0], searched, enough, effort)
     if not in_full:
         searched, enough = min(searched, upper or searched), reduced.proof.lower
-    regressor = model.regressor_name, regression.regressor
-    first = _audit_stage(model, regressor, problems[1], searched, enough, effort)
+    first = _audit_stage(model, first_stage, problems[1], searched, enough, effort)
     return reduced, first
 
 
 def _audit_stage(
     model: Model,
-    outcome: tuple[str, Floats],
+    fitted_stage: FittedStage,
     problem: SignProblem,
     searched: int,
     enough: int,
     effort: Effort,
 ) -> StageAudit:
-    name, values = outcome
-    whole = model.regression
-    regression = Regression.build(
-        values,
-        whole.instruments[:, 0],
-        controls=whole.controls,
-        bucket=whole.bucket,
-        weights=whole.weights,
-    )
-    fitted = fit(regression)
-    assert fitted is not None, "an identified IV estimate has an identified first stage"
+    name, regression, fitted = fitted_stage
     with effort.share(0.3) as budget:
         goal = Threshold(0.0)
         sets = search(regression, fitted, goal, most=searched, budget=budget, classic_only=True)

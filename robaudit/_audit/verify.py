@@ -5,16 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from robaudit._audit.effort import Effort
-from robaudit._audit.gate import judge
-from robaudit._audit.options import METHODS, SIGNIFICANCE_TARGETS, Options
-from robaudit._audit.result import Result, Stage, Witness
+from robaudit._audit.contradictions import contradictions
+from robaudit._audit.options import SIGNIFICANCE_TARGETS
+from robaudit._audit.repeat import unproven, unrepeated
+from robaudit._audit.result import Result, Witness, stages_of
 from robaudit._audit.run import load_model
-from robaudit._audit.targets import bracket_target, is_significant, significance_goal, thresholds
+from robaudit._audit.stages import stage_regressions
+from robaudit._audit.targets import is_significant, significance_goal, thresholds
 from robaudit._audit.witness import error_without
 from robaudit._core.budget import Budget
+from robaudit._core.fit import Fit
+from robaudit._core.inference import StandardError, standard_error
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
+from robaudit._data.wording import listed
 from robaudit._errors import InputError
 from robaudit._model import Model
 from robaudit._search import Goal, Threshold
@@ -24,52 +28,30 @@ from robaudit._search.task import Task
 _TOLERANCE = 1e-8
 
 
-def verify(result: Result, source: Source, budget: Budget) -> list[str]:
+def verify(
+    result: Result, comparisons: Mapping[str, int], source: Source, budget: Budget
+) -> list[str]:
     """The reasons for which the result does not hold; none if it does. Cheap checks come first."""
     if result.data.sha256 not in (None, source.sha256):
         return [
             f"The data have changed: {source.path} has SHA-256 {source.sha256}, and the result "
             f"records {result.data.sha256}."
         ]
-    if faults := list(_contradictions(result)):
+    if faults := list(contradictions(result)):
         return faults
     with serial_blas():
         try:
             model = load_model(source, replace(result.options, id=()))
+            values, goals = _targets(result, model)
             return (
                 list(_wrong_figures(result, model))
-                or list(_wrong_target(result, model))
-                or list(_unproven(result, model, budget))
+                or list(_wrong_target(result, model, goals[0]))
+                or list(_wrong_stages(result, model, values))
+                or list(unproven(result, comparisons, model, values, budget))
+                or list(unrepeated(result, model, goals, budget))
             )
         except InputError as error:
             return [f"The recorded options do not work on these data. {error}"]
-
-
-def _contradictions(result: Result) -> Iterator[str]:
-    """Fields that follow from other fields."""
-    options, witness = result.options, result.witness
-    if (result.data.path is None) != (result.data.sha256 is None):
-        yield "data.path and data.sha256 must be recorded together."
-    gate = None
-    if options.require is not None:
-        gate = judge(str(options.require), result.data.rows_used, result.lower, result.upper)
-    found = [size for size in result.searches.values() if size is not None]
-    derived = [
-        ("formula", result.formula, "the options give", options.formula),
-        ("target", result.target, "the options give", options.target),
-        ("lower", result.lower, "the certificates give", max([1, *result.certificates.values()])),
-        ("upper", result.upper, "the size of the witness is", witness and len(witness.rows)),
-        ("upper", result.upper, "the searches give", min(found, default=None)),
-        ("exact", result.exact, "the bounds give", result.lower == result.upper),
-    ]
-    for name, recorded, origin, implied in derived:
-        if recorded != implied:
-            yield f"{name} is recorded as {recorded!r}, but {origin} {implied!r}."
-    if result.upper is not None and result.lower > result.upper:
-        yield f"lower, {result.lower}, is above upper, {result.upper}."
-    if result.gate != gate:
-        verdict = "no gate" if gate is None else f"'{gate.status}' for {gate.rows} rows"
-        yield f"The gate is not as recorded: the options and bounds give {verdict}."
 
 
 def _wrong_figures(result: Result, model: Model) -> Iterator[str]:
@@ -82,34 +64,63 @@ def _wrong_figures(result: Result, model: Model) -> Iterator[str]:
     ]:
         if recorded != computed:
             yield f"{name} is recorded as {recorded!r}, but the data give {computed!r}."
-    error = model.standard_error
-    yield from _differs("estimate", result.estimate, model.fit.estimate, model)
-    yield from _differs("std_error", result.std_error, error.value if error else None, model)
+    scale = _scale(model.fit, model.standard_error)
+    yield from _differs("estimate", result.estimate, model.fit.estimate, scale)
+    yield from _differs("std_error", result.std_error, _value(model.standard_error), scale)
+
+
+def _value(error: StandardError | None) -> float | None:
+    return None if error is None else error.value
+
+
+def _scale(fitted: Fit, error: StandardError | None) -> float:
+    return max(abs(fitted.estimate), _value(error) or 0.0)
 
 
 def _differs(
-    name: str, recorded: float | None, computed: float | None, model: Model
+    name: str, recorded: float | None, computed: float | None, scale: float
 ) -> Iterator[str]:
     if recorded is None or computed is None:
         agrees = recorded is computed
     else:
-        error = model.standard_error.value if model.standard_error else 0.0
-        scale = max(abs(computed), abs(model.fit.estimate), error)
-        agrees = abs(recorded - computed) <= _TOLERANCE * scale
+        agrees = abs(recorded - computed) <= _TOLERANCE * max(abs(computed), scale)
     if not agrees:
         yield f"{name} is recorded as {recorded!r}, but the data give {computed!r}."
 
 
-def _wrong_target(result: Result, model: Model) -> Iterator[str]:
-    """The threshold, and the witness against the threshold that the options give."""
-    goal: Goal
+def _targets(result: Result, model: Model) -> tuple[list[float], list[Goal]]:
+    """The options' thresholds that a proof covers, and their goals; the recorded side first."""
     if result.target in SIGNIFICANCE_TARGETS:
-        threshold, goal = None, significance_goal(model, result.options)
-    else:
-        values = thresholds(model, result.options)
-        threshold = min(values, key=lambda value: abs(value - (result.threshold or 0.0)))
-        goal = Threshold(threshold)
-    yield from _differs("threshold", result.threshold, threshold, model)
+        goal = significance_goal(model, result.options)
+        return [0.0] if goal.flip else [], [goal]
+    values = sorted(
+        thresholds(model, result.options), key=lambda value: abs(value - (result.threshold or 0.0))
+    )
+    return values, [Threshold(value) for value in values]
+
+
+def _wrong_stages(result: Result, model: Model, values: list[float]) -> Iterator[str]:
+    stages = stages_of(result)
+    if not stages:
+        return
+    if len(stages) < 2 or not (values and model.regression.is_ratio):
+        yield f"{listed(list(stages))} cannot be part of this result."
+        return
+    for (name, stage), fitted in zip(
+        stages.items(), stage_regressions(model, values[0]), strict=True
+    ):
+        error = standard_error(fitted.fit, model.vcov)
+        scale = _scale(fitted.fit, error)
+        yield from _differs(f"{name}.estimate", stage.estimate, fitted.fit.estimate, scale)
+        yield from _differs(f"{name}.std_error", stage.std_error, _value(error), scale)
+
+
+def _wrong_target(result: Result, model: Model, goal: Goal) -> Iterator[str]:
+    """The threshold, and the witness against the threshold that the options give."""
+    threshold = goal.value if isinstance(goal, Threshold) else None
+    yield from _differs(
+        "threshold", result.threshold, threshold, _scale(model.fit, model.standard_error)
+    )
     if result.witness is not None:
         yield from _wrong_witness(result.witness, model, goal)
 
@@ -124,54 +135,6 @@ def _wrong_witness(witness: Witness, model: Model, goal: Goal) -> Iterator[str]:
     if removal is None:
         yield "A refit without witness.rows does not reach the target."
         return
-    error = error_without(model, rows)
-    yield from _differs("witness.estimate", witness.estimate, removal.estimate, model)
-    yield from _differs(
-        "witness.std_error", witness.std_error, error.value if error else None, model
-    )
-
-
-def _unproven(result: Result, model: Model, budget: Budget) -> Iterator[str]:
-    """Every recorded lower bound must be proven again, by the method that it is credited to."""
-    claims = _claims(result.lower, result.certificates, result.reduced_form, result.first_stage)
-    proven = dict.fromkeys(claims, 1)
-    for options in _attempts(result, max(claims.values())):
-        if all(proven[name] >= claims[name] for name in claims):
-            break
-        bracket = bracket_target(model, Effort(options, budget))
-        again = _claims(bracket.lower, bracket.certificates, *bracket.stages)
-        proven = {name: max(lower, again.get(name, 1)) for name, lower in proven.items()}
-    for name, lower in claims.items():
-        if proven[name] < lower:
-            yield f"{name} is recorded as {lower}, but only {proven[name]} can be proven."
-
-
-def _claims(lower: int, certificates: Mapping[str, int], *stages: Stage | None) -> dict[str, int]:
-    """Each lower bound, by its place in the file. Joint figures stand or fall with `lower`."""
-    claims = {"lower": lower}
-    parts = [("", certificates)]
-    for prefix, stage in zip(("reduced_form.", "first_stage."), stages, strict=False):
-        if stage is not None:
-            claims[f"{prefix}lower"] = stage.lower
-            parts.append((prefix, stage.certificates))
-    for prefix, figures in parts:
-        claims |= {f"{prefix}certificates.{key}": figures[key] for key in METHODS if key in figures}
-    return claims
-
-
-def _attempts(result: Result, largest_claim: int) -> list[Options]:
-    """The recorded run again, and runs aimed straight at the claims.
-
-    The first retraces the recorded path, unless the clock cut that short. The others serve then,
-    and where another release or another machine's rounding takes a different path.
-    """
-    retraced = replace(result.options, time_limit=None)
-    aimed = replace(retraced, max_k=max(1, min(largest_claim - 1, result.data.rows_used)))
-    alone = [
-        replace(aimed, method=method)
-        for method in METHODS
-        if method in result.certificates and method != aimed.method
-    ]
-    if result.stopped in ("time-limit", "interrupt"):
-        return [aimed, *alone, retraced]
-    return [retraced, aimed, *alone]
+    error, scale = error_without(model, rows), _scale(model.fit, model.standard_error)
+    yield from _differs("witness.estimate", witness.estimate, removal.estimate, scale)
+    yield from _differs("witness.std_error", witness.std_error, _value(error), scale)

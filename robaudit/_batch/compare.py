@@ -1,12 +1,10 @@
 """Certificates that an entry asks for beside the audit's own."""
 
 from robaudit._audit.effort import Effort
-from robaudit._audit.proof import require_order
+from robaudit._audit.proof import lower_bound, require_order
 from robaudit._audit.run import Examination
 from robaudit._audit.targets import thresholds
-from robaudit._certify.paper import acre, freund_hopkins, ohare
-from robaudit._core.budget import Budget
-from robaudit._core.problem import SignProblem, sign_problems
+from robaudit._core.problem import sign_problems
 
 
 def compare(examination: Examination, methods: tuple[str, ...], effort: Effort) -> dict[str, int]:
@@ -26,17 +24,9 @@ def compare(examination: Examination, methods: tuple[str, ...], effort: Effort) 
         lower = (result.upper or effort.most(model.regression.rows)) + 1 if problems else 1
         for problem in problems:
             with effort.share(1.0) as budget:
-                lower = min(lower, _lower(name, problem, effort.options.msn, lower - 1, budget))
+                lower = min(
+                    lower, lower_bound(name, problem, effort.options.msn, lower - 1, budget)
+                )
         bounds[name] = lower
     require_order(bounds, result.searches)
     return {name: bounds[name] for name in methods}
-
-
-def _lower(name: str, problem: SignProblem, msn: str, most: int, budget: Budget) -> int:
-    if problem.slack <= 0 or most == 0 or budget.exhausted:
-        return 1
-    if name == "freund-hopkins":
-        return freund_hopkins(problem, most).lower
-    if name == "acre-spectral":
-        return acre(problem, "spectral", most=most, budget=budget).lower
-    return {"acre": acre, "ohare": ohare}[name](problem, msn, most=most, budget=budget).lower

@@ -23,11 +23,6 @@ class Success:
     comparisons: Mapping[str, int]
     usage: Usage
 
-    @property
-    def is_final(self) -> bool:
-        """Whether a second run would give the same, having been stopped by no clock or person."""
-        return self.result.stopped in (None, "max-k")
-
     def figures(self) -> dict[str, float | None]:
         """By their names in a config. A method that was not run has no key."""
         result = self.result

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 
+from robaudit._audit.result import was_cut_short
 from robaudit._audit.run import id_columns, specification
 from robaudit._batch.entry import Entry
 from robaudit._batch.journal import Journal
@@ -86,7 +87,7 @@ class _Batch:
     def settle(self, number: int, outcome: Outcome, *, reused: bool = False) -> None:
         entry = self._entries[number]
         if isinstance(outcome, Success):
-            if outcome.is_final and not reused:
+            if not (reused or was_cut_short(outcome.result)):
                 self._journal.keep(self._keys[number], outcome)
             # The same bytes may have been read under another path.
             data = replace(outcome.result.data, path=str(entry.data))

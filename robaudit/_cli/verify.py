@@ -45,7 +45,8 @@ def verify(
         else:
             source = opener(data or find_data(result.data, result_file.parent, data_dir))
             with progress_bar("Verifying") as on_progress:
-                faults = find_faults(result, source, Budget(on_progress=on_progress))
+                budget = Budget(on_progress=on_progress)
+                faults = find_faults(result, record.comparisons, source, budget)
         if faults or result is None:
             failed = True
             emit_wrapped(f"FAILED{name}:", *faults)

@@ -1,10 +1,13 @@
+import itertools
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from robaudit import Result, audit
+from robaudit._certify.enclosure import Enclosure
 from tests.audit.samples import FORMULA, IV_FORMULA
 
 SCHEMA_1 = Path(__file__).parent / "schema-1"
@@ -76,6 +79,8 @@ def test_an_honest_result_verifies(cli, formula, options):
         ({"lower": 12, "certificates.combined": 12}, "can be proven"),
         ({"upper": plus_one}, "size of the witness"),
         ({"searches.amip": 1}, "the searches give 1"),
+        ({"searches.amip": plus_one}, "that search finds"),
+        ({"searches.amip": None}, "that search finds"),
         ({"exact": True}, "exact is recorded"),
         ({"estimate": lambda value: value * 1.00001}, "estimate is recorded"),
         ({"std_error": None}, "std_error is recorded"),
@@ -100,10 +105,69 @@ def test_an_edit_fails_with_the_reason(cli, changes, reason):
     assert reason in ran.words
 
 
-def test_an_edited_stage_fails(cli):
-    ran = verify(cli, edited(record(IV_FORMULA), {"first_stage.lower": plus_one}))
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"first_stage.lower": plus_one}, "first_stage.lower is recorded"),
+        (
+            {"first_stage.lower": plus_one, "first_stage.certificates.ohare": plus_one},
+            "can be proven",
+        ),
+        ({"first_stage.estimate": plus_one}, "first_stage.estimate is recorded"),
+        ({"reduced_form.upper": plus_one}, "reduced_form.upper is recorded"),
+        ({"reduced_form.searches.amip": plus_one}, "that search finds"),
+        ({"reduced_form": None}, "cannot be part"),
+    ],
+)
+def test_an_edited_stage_fails(cli, changes, reason):
+    ran = verify(cli, edited(record(IV_FORMULA), changes))
     assert ran.code == 1
-    assert "first_stage.lower is recorded" in ran.words
+    assert reason in ran.words
+
+
+def test_a_bound_for_a_target_that_has_no_proof_fails(cli):
+    changes = {"lower": 2, "certificates": {"enclosure": 2}}
+    ran = verify(cli, edited(record(target="significance"), changes))
+    assert ran.code == 1
+    assert "only 1 can be proven" in ran.words
+
+
+def test_a_batchs_comparisons_are_proven_again(cli):
+    lower = audit("panel.csv", FORMULA, method="acre").lower
+    for claim, code in ((lower, 0), (lower + 1, 1)):
+        entry = {"name": "a", **record(), "comparisons": {"acre": claim}}
+        assert verify(cli, {"schema": 1, "audits": [entry]}).code == code
+
+
+@pytest.mark.parametrize("formula", [FORMULA, IV_FORMULA])
+@pytest.mark.parametrize("target", ["sign", "2sigma", "significant-flip"])
+@pytest.mark.parametrize("readings", [30, 150, 600])
+def test_a_result_verifies_wherever_the_clock_stopped_it(
+    cli, monkeypatch, formula, target, readings
+):
+    """The clock here advances by one second whenever it is read."""
+    with monkeypatch.context() as patch:
+        clock = SimpleNamespace(monotonic=itertools.count(1).__next__)
+        for module in ("_core.budget", "_audit.effort", "_audit.run"):
+            patch.setattr(f"robaudit.{module}.time", clock)
+        content = record(formula, method="auto", target=target, time_limit=readings)
+    assert content["stopped"] == "time-limit" or readings > 30
+    assert verify(cli, content).code == 0
+
+
+def test_a_proof_is_retraced_from_its_recorded_aim_and_no_further(cli, monkeypatch):
+    """An enclosure that proves 5 if it starts at 11, and nothing from any other size."""
+    monkeypatch.setattr(
+        "robaudit._audit.proof.enclose",
+        lambda problem, most, **_: Enclosure(5 if most == 11 else 1),
+    )
+    content = record(method="enclosure", max_k=11) | {"stopped": "time-limit"}
+    content["options"]["max_k"] = None
+    assert (content["lower"], content["aims"]) == (5, [11])
+    assert verify(cli, content).code == 0
+    ran = verify(cli, edited(content, {"lower": plus_one, "certificates.enclosure": plus_one}))
+    assert ran.code == 1
+    assert "recorded as 6, but only 5 can be proven" in ran.words
 
 
 def test_a_changed_data_file_fails(cli):
