@@ -1,5 +1,6 @@
 """What a figure needs beyond the result: the found paths and the certified envelope."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ from robaudit._core.threads import serial_blas
 
 # Thresholds between the estimate and the target, each of which gives the envelope one step.
 _STEPS = 12
+# Where even the audit's own proof fell short, the steps that are far out are asked only for this
+# share of the rows known to suffice. The last few rows would cost half of the time.
+_STEP_SHARE = 0.88
 
 
 @dataclass(frozen=True)
@@ -87,15 +91,21 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
     result, model = examination.result, examination.model
     target = result.threshold or 0.0
     limit = np.full(result.lower, target)
-    limit[0], covered = result.estimate, 1
+    limit[0], covered, reach = result.estimate, 1, result.lower
+    if model.regression.is_iv:
+        # The first stage is the same for every threshold. Its proof may end short of `lower`:
+        # enumeration lets it change sign where the target's reduced form does so too.
+        reach = min(reach, examination.bracket.proofs[1].lower)
     for step, value in enumerate(np.linspace(result.estimate, target, _STEPS + 2)[1:-1].tolist()):
-        if covered >= result.lower or effort.budget.exhausted:
+        if covered >= reach or effort.budget.exhausted:
             break
         upper = _first_crossing(paths, value, np.sign(result.estimate - target))
-        # An IV's first stage is the same for every threshold, and is proven up to result.lower.
+        enough = reach
+        if upper is not None and not result.exact and 3 * upper > reach:
+            enough = min(reach, math.ceil(_STEP_SHARE * upper))
         problem = sign_problems(model.regression, model.fit, value)[0]
         with effort.share(1 / (_STEPS - step)):
-            lower = prove(problem, upper, result.lower, effort, quick=True).lower
+            lower = prove(problem, upper, enough, effort, quick=True).lower
         require_order({"envelope": lower}, {"path": upper})
         limit[covered:lower] = value
         covered = max(covered, lower)

@@ -2,6 +2,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from robaudit import audit
@@ -25,6 +26,18 @@ def test_no_set_of_rows_gets_past_the_envelope(iv, slope, method):
     for size in range(1, result.lower):
         estimates = estimates_at(as_regression(frame, iv), size)
         assert (np.sign(slope) * (estimates - envelope[size]) >= -1e-12).all()
+
+
+@pytest.mark.parametrize("seed", [3, 28])
+def test_the_envelope_holds_where_both_stages_of_an_iv_can_change_sign_together(seed):
+    offer, shock, noise = np.random.default_rng(seed).standard_normal((3, 12))
+    treated = 0.4 * offer + shock
+    frame = pd.DataFrame({"y": treated + 0.15 * noise, "d": treated, "z": offer})
+    result = audit(frame, "y ~ 1 | d ~ z")
+    assert result.lower > result.first_stage.lower
+    envelope = lines(result.plot())["Certified envelope"]
+    for size in range(1, result.lower):
+        assert estimates_at(result._examination.model.regression, size).min() >= envelope[size]
 
 
 @pytest.mark.parametrize("target", ["sign", "2sigma", "significance", "significant-flip"])
