@@ -13,13 +13,15 @@ BASE := $(VENV)/.installed-base
 POOCH := $(VENV)/.installed-pooch
 DEV := $(VENV)/.installed-dev
 INSTALL = "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+LOWEST := $(VENV)-lowest
+UV_PIP = VIRTUAL_ENV="$(LOWEST)" "$(BIN)/uv" pip
 BATCH = "$(BIN)/robaudit" batch --jobs $(JOBS)
 outputs = --json "$(RESULTS_DIR)/$(1).json" --table "$(RESULTS_DIR)/$(1).md"
 
 # Tests and benchmarks look for the studies' files here, and skip what needs them otherwise.
 export ROBAUDIT_DATA ?= $(DATA_DIR)
 
-.PHONY: help demo test lint data simulated reproduce bench exhaustive
+.PHONY: help demo test lint installs lowest data simulated reproduce bench exhaustive
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
@@ -36,6 +38,17 @@ lint: $(DEV) ## Check style, formatting and types
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+installs: $(DEV) ## Build the wheel and sdist, and try them in an empty environment
+	ROBAUDIT_INSTALLS=1 "$(BIN)/pytest" tests/package/test_install.py
+
+lowest: $(BASE) ## Run the tests on the lowest declared version of each dependency
+	$(INSTALL) uv
+	"$(BIN)/uv" venv --quiet --clear --python "$(BIN)/python" "$(LOWEST)"
+	$(UV_PIP) install --quiet --resolution lowest-direct --editable ".[all]"
+	$(UV_PIP) freeze --exclude-editable > "$(LOWEST)/pinned.txt"
+	$(UV_PIP) install --quiet --constraint "$(LOWEST)/pinned.txt" --editable ".[test]"
+	"$(LOWEST)/bin/pytest" $(PYTEST_ARGS)
 
 data: $(POOCH) ## Download the studies' public files into DATA_DIR
 	"$(BIN)/python" -m datasets.download "$(DATA_DIR)"

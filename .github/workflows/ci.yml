@@ -24,3 +24,13 @@ jobs:
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: bash .ci/run
+
+  lowest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make lowest PYTEST_ARGS="-n 2"

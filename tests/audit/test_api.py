@@ -7,7 +7,6 @@ from dataclasses import FrozenInstanceError
 import numpy as np
 import pytest
 
-import robaudit
 from robaudit import InputError, Result, audit, audit_arrays
 from tests.audit.samples import FORMULA, IV_FORMULA, panel
 
@@ -22,12 +21,6 @@ def test_importing_and_help_load_no_numerical_library():
         "sys.exit(bool({'numpy', 'pandas', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
-
-
-def test_every_public_name_resolves_and_nothing_else_is_public():
-    assert all(getattr(robaudit, name) for name in robaudit.__all__)
-    assert {name for name in vars(robaudit) if not name.startswith("_")} <= set(robaudit.__all__)
-    assert not hasattr(robaudit, "run_audit")
 
 
 def test_the_library_prints_nothing_and_leaves_the_frame_alone(capfd):

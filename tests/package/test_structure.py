@@ -1,0 +1,107 @@
+"""The direction of imports, and the names that are promised to users."""
+
+import ast
+import dataclasses
+import graphlib
+import inspect
+from pathlib import Path
+
+import pytest
+
+import robaudit
+
+PACKAGE = Path(robaudit.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+# What each part imports directly. It may also import whatever those may.
+BUILT_ON = {
+    "_errors": (),
+    "_version": (),
+    "_core": ("_errors", "_version"),
+    "_data": ("_core",),
+    "_model": ("_data",),
+    "_certify": ("_core",),
+    "_search": ("_core",),
+    "_audit": ("_model", "_certify", "_search"),
+    "_report": ("_audit",),
+    "_batch": ("_report",),
+    "_api": ("_report",),
+    "_cli": ("_batch",),
+    "__init__": ("_api",),
+    "__main__": ("_cli",),
+}
+
+
+def below(part):
+    return {part}.union(*map(below, BUILT_ON[part]))
+
+
+def imports(module):
+    """The package's modules that this one imports, late and typing-only imports included."""
+    names = []
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    own = [name.partition(".")[2] for name in names if name.partition(".")[0] == "robaudit"]
+    return {name if name in MODULES else name.rpartition(".")[0] or "__init__" for name in own}
+
+
+@pytest.mark.parametrize("part", sorted({module.partition(".")[0] for module in MODULES}))
+def test_imports_point_one_way(part):
+    against = [
+        (module, imported)
+        for module in MODULES
+        for imported in (imports(module) if module.partition(".")[0] == part else ())
+        if imported.partition(".")[0] not in below(part)
+    ]
+    assert against == []
+
+
+def test_no_modules_import_each_other():
+    order = graphlib.TopologicalSorter({module: imports(module) for module in MODULES})
+    assert set(order.static_order()) == set(MODULES)
+
+
+def test_every_module_is_private():
+    assert all(module.startswith("_") for module in MODULES)
+
+
+SHARED_OPTIONS = "vcov target threshold alpha method msn max_k time_limit require explain"
+# A name may be added here. None may ever be removed or renamed.
+PUBLIC = {
+    "audit": f"data formula coef weights where cluster absorb id {SHARED_OPTIONS}",
+    "audit_arrays": f"X y direction weights buckets {SHARED_OPTIONS}",
+    "Options": f"formula coef weights where cluster absorb id {SHARED_OPTIONS}",
+    "Result": "version data formula coef estimate std_error vcov absorbed target threshold "
+    "significant lower upper exact certificates searches reduced_form first_stage gate stopped "
+    "notes explanation aims options witness to_dict from_dict to_frame plot",
+    "Sample": "path sha256 rows_read rows_used",
+    "Witness": "rows estimate std_error path ids concentration",
+    "Concentration": "factor levels removed sizes touched total",
+    "Stage": "outcome estimate std_error lower upper capped certificates searches",
+    "Gate": "require rows status",
+    "Finding": "kind message remedy",
+}
+ERRORS = ("RobauditError", "InputError", "InternalError")
+
+
+def test_the_public_names():
+    assert set(robaudit.__all__) == {*PUBLIC, *ERRORS, "__version__"}
+    assert {name for name in vars(robaudit) if not name.startswith("_")} <= set(robaudit.__all__)
+    assert all(issubclass(getattr(robaudit, name), robaudit.RobauditError) for name in ERRORS)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_parameters_and_members(name):
+    public = getattr(robaudit, name)
+    if dataclasses.is_dataclass(public):
+        members = {*dir(public), *(field.name for field in dataclasses.fields(public))}
+    else:
+        members = inspect.signature(public).parameters
+    assert {member for member in members if member[0] != "_"} == set(PUBLIC[name].split())
