@@ -1,4 +1,6 @@
 import re
+import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +91,22 @@ def test_the_code_drops_exactly_the_rows_within_each_programs_limits(size):
     listed = re.fullmatch(r"df <- df\[-c\(([\d,\s]+)\), \]\n", code)[1]
     assert [int(number) for number in listed.split(",")] == sorted(rows)
     assert max(map(len, code.splitlines())) <= 80
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_r_gets_the_witnesss_estimate_after_running_the_code(tmp_path):
+    frame = panel(600)
+    frame.loc[::9, "y"] = np.nan
+    frame.to_csv(tmp_path / "panel.csv", index=False)
+    witness = audit(tmp_path / "panel.csv", FORMULA, where="village > 1", method="ohare").witness
+    assert r_code(witness.rows).count("\n") > 1
+    (tmp_path / "refit.R").write_text(
+        f'df <- read.csv("panel.csv")\n{r_code(witness.rows)}'
+        "fit <- lm(y ~ x + z + factor(g), df, subset = village > 1)\n"
+        'cat(sprintf("%.17g", coef(summary(fit))["x", 1:2]))\n'
+    )
+    printed = subprocess.check_output(["Rscript", "refit.R"], cwd=tmp_path, text=True)
+    assert list(map(float, printed.split())) == pytest.approx([witness.estimate, witness.std_error])
 
 
 def test_a_long_list_is_printed_only_on_request():
