@@ -9,7 +9,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from robaudit._core.arrays import Indices
-from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text
+from robaudit._data.column import (
+    EXACT_INTEGERS,
+    TRUTH_LABELS,
+    Column,
+    Text,
+    merged_text,
+    sorted_text,
+)
 from robaudit._data.wording import quoted
 
 # The decimal mark. Where nothing shows it: "" if a point is beyond doubt, "?" if not even that.
@@ -69,7 +76,7 @@ def decimal_mark(cells: Iterable[str]) -> Mark:
 
 def text_column(codes: Indices, spellings: Sequence[str]) -> Column:
     """Cells that their file declares to be text. Only empty ones are missing."""
-    text = _sorted_text(codes, spellings)
+    text = sorted_text(codes, spellings)
     words = [cell for cell in text.spellings if cell not in MISSING_WORDS]
     mark = decimal_mark(words) or "."
     if words and all(read_number(cell, mark) is not None for cell in words):
@@ -80,11 +87,11 @@ def text_column(codes: Indices, spellings: Sequence[str]) -> Column:
 def inferred_column(codes: Indices, spellings: Sequence[str], file_mark: Mark) -> Column:
     """Cells of no declared type: numbers if every one is a number or missing, else text."""
     tidied = [tidy(cell) for cell in spellings]
-    text = _sorted_text(codes, tidied)
+    text = sorted_text(codes, tidied)
     present = [cell for cell in text.spellings if cell not in MISSING_WORDS]
     if present and all(cell.lower() in _TRUTH for cell in present):
         truth = np.array([_TRUTH.get(cell.lower(), np.nan) for cell in text.spellings])
-        return Column(text.spread(truth), labels={0.0: "FALSE", 1.0: "TRUE"})
+        return Column(text.spread(truth), labels=TRUTH_LABELS)
 
     shown = decimal_mark(present) or file_mark
     mark = "," if shown == "," else "."
@@ -107,10 +114,6 @@ def inferred_column(codes: Indices, spellings: Sequence[str], file_mark: Mark) -
 def _is_identifier(cell: str) -> bool:
     """Whether reading these digits as a number would lose some of them."""
     return (cell[0] == "0" and len(cell) > 1) or abs(float(cell)) >= EXACT_INTEGERS
-
-
-def _sorted_text(codes: Indices, spellings: Sequence[str]) -> Text:
-    return merged_text(codes, spellings, sorted(set(spellings) - {""}))
 
 
 def _merged(spellings: Sequence[str], tidied: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """One column of data, whatever file it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,14 +10,19 @@ from robaudit._core.arrays import Floats, Indices, Mask
 
 MISSING = -1
 EXACT_INTEGERS = 2**53
+TRUTH_LABELS: Mapping[float, str] = {0.0: "FALSE", 1.0: "TRUE"}
 
 
 @dataclass(frozen=True)
 class Text:
-    """Cells as codes into their distinct spellings, which stand in the order of factor levels."""
+    """Cells as codes into their distinct spellings, which stand in the order of factor levels.
+
+    is_alphabetical: whether that order is only the one of code points, which nobody chose.
+    """
 
     codes: Indices
     spellings: tuple[str, ...]
+    is_alphabetical: bool = False
 
     def spread(self, values: Floats) -> Floats:
         """One value a spelling as one value a cell, NaN where the cell is missing."""
@@ -85,3 +90,9 @@ def merged_text(codes: Indices, spellings: Sequence[str], order: Sequence[str]) 
     place = {spelling: code for code, spelling in enumerate(order)}
     recoded = [place.get(spelling, MISSING) for spelling in spellings]
     return Text(np.array([*recoded, MISSING], dtype=np.intp)[codes], tuple(order))
+
+
+def sorted_text(codes: Indices, spellings: Sequence[str]) -> Text:
+    """Text in the order of code points, in which empty cells are missing."""
+    text = merged_text(codes, spellings, sorted(set(spellings) - {""}))
+    return replace(text, is_alphabetical=True)

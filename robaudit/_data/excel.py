@@ -18,6 +18,7 @@ from robaudit._data.column import EXACT_INTEGERS, Column
 from robaudit._data.foreign import optional_module
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES
+from robaudit._data.streams import open_bytes
 from robaudit._data.wording import quoted
 from robaudit._errors import InputError
 
@@ -26,7 +27,7 @@ class ExcelReader:
     """The first visible sheet that holds a table. Formulas count by their saved values."""
 
     def __init__(self, path: Path) -> None:
-        with zipfile.ZipFile(path) as archive:
+        with open_bytes(path) as stream, zipfile.ZipFile(stream) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_WORKBOOK_BYTES:
                 raise InputError(
                     f"it unpacks to more than {MOST_WORKBOOK_BYTES:,} bytes. Save it as .csv"
@@ -60,7 +61,7 @@ def _workbook(path: Path) -> Iterator[Any]:
     load = optional_module("openpyxl").load_workbook
     with (
         warnings.catch_warnings(action="ignore"),
-        path.open("rb") as stream,
+        open_bytes(path) as stream,
         closing(load(stream, read_only=True, data_only=True)) as book,
     ):
         yield book

@@ -9,7 +9,14 @@ import pandas as pd
 from pandas.api import types
 
 from robaudit._data.cells import text_column
-from robaudit._data.column import EXACT_INTEGERS, Column, Text, merged_text, spell_number
+from robaudit._data.column import (
+    EXACT_INTEGERS,
+    TRUTH_LABELS,
+    Column,
+    Text,
+    merged_text,
+    spell_number,
+)
 from robaudit._data.limits import check_rows
 from robaudit._errors import InputError
 
@@ -31,7 +38,7 @@ class FrameReader:
             if name is not None and name not in frame.columns
         ]
         names = [*frame.columns, *(frame.index.names[level] for level in self._levels)]
-        self.names = tuple(map(str, names))
+        self.names = tuple(map(_flat_name, names))
 
     def read(self, places: Sequence[int]) -> list[Column]:
         frame, width = self._frame, self._frame.shape[1]
@@ -45,15 +52,23 @@ class FrameReader:
         ]
 
 
+def _flat_name(name: object) -> str:
+    """A name of several levels, as `groupby().agg()` leaves them, with underscores between."""
+    return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
+
+
 def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = None) -> Column:
     """Numbers become float64, dates become days since 1970, and all else is text."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _categories(cells)
+    if cells.dtype == object:
+        # NaT among numbers would make them look like cells of mixed types.
+        cells = cells.where(cells.notna(), None)
     kind = types.infer_dtype(cells)
     if kind == "complex":
         raise InputError(f"column {cells.name!r} holds complex numbers. Use their real parts")
     if kind == "boolean":
-        return Column(_floats(cells), labels={0.0: "FALSE", 1.0: "TRUE"})
+        return Column(_floats(cells), labels=TRUTH_LABELS)
     if kind == "integer" or kind in _NUMERIC_OBJECTS:
         numbers = _floats(cells)
         long = kind != "floating" and (np.abs(numbers) >= EXACT_INTEGERS).any()
@@ -63,7 +78,12 @@ def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = N
         return Column(_floats((moments - pd.Timestamp(0, unit="s")) / _DAY), _spelled(moments))
     if kind in {"timedelta64", "timedelta"}:
         return Column(_floats(pd.to_timedelta(cells) / _DAY))
-    codes, spellings = pd.factorize(cells)
+    try:
+        codes, spellings = pd.factorize(cells)
+    except (TypeError, NotImplementedError):
+        raise InputError(
+            f"column {cells.name!r} holds lists or records. Give it one value a row"
+        ) from None
     return text_column(codes, [_spell(cell) for cell in spellings.tolist()])
 
 

@@ -66,8 +66,8 @@ class Source:
 
     def _place(self, name: str) -> int:
         places = self._places.get(name, [])
-        if not places and isinstance(self._reader, DelimitedReader | ExcelReader):
-            # Stata puts names in lower case as it imports them.
+        if not places and isinstance(self._reader, DelimitedReader | ExcelReader | ReadstatReader):
+            # Stata puts names in lower case as it imports them; SAS and SPSS ignore their case.
             places = [place for place, own in enumerate(self._reader.names) if own.lower() == name]
         if not places:
             advice = suggestion(name, self.columns, "columns")

@@ -12,7 +12,7 @@ import pandas as pd
 import pyreadstat
 from pandas.io.stata import StataReader as PandasReader
 
-from robaudit._data.column import Column, merged_text
+from robaudit._data.column import Column, sorted_text
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
 from robaudit._data.streams import decode, open_bytes
@@ -93,4 +93,4 @@ def _redecoded(column: Column) -> Column:
     if column.text is None:
         return column
     spellings = [_decoded(spelling) for spelling in column.text.spellings]
-    return replace(column, text=merged_text(column.text.codes, spellings, sorted(set(spellings))))
+    return replace(column, text=sorted_text(column.text.codes, spellings))

@@ -1,9 +1,11 @@
 """Sources of every other kind, and what all sources share."""
 
 import datetime
+import gzip
 import hashlib
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -16,11 +18,16 @@ from robaudit._data import excel, open_source
 from robaudit._data.delimited import DelimitedReader
 
 FRAME = pd.DataFrame({"x": [1.5, np.nan, -2], "g": [1.0, 2, 1], "s": ["a", "b", ""]})
+# FRAME, as the ReadStat C library writes it. No Python library writes this format.
+SAS_FILE = Path(__file__).with_name("frame.sas7bdat.gz")
 WRITERS = {
     "parquet": FRAME.to_parquet,
     "xlsx": lambda path: FRAME.to_excel(path, index=False),
     "sav": lambda path: pyreadstat.write_sav(FRAME, path),
+    "zsav": lambda path: pyreadstat.write_sav(FRAME, path, compress=True),
+    "por": lambda path: pyreadstat.write_por(FRAME.rename(columns=str.upper), path),
     "xpt": lambda path: pyreadstat.write_xport(FRAME, path),
+    "sas7bdat": lambda path: path.write_bytes(gzip.decompress(SAS_FILE.read_bytes())),
 }
 
 
@@ -33,9 +40,28 @@ def test_formats(tmp_path, suffix):
     np.testing.assert_array_equal(columns["x"].numbers, FRAME.x)
     assert columns["s"].missing().tolist() == [False, False, True]
     assert source.sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    packed = tmp_path / f"table.{suffix}.gz"
+    packed.write_bytes(gzip.compress(path.read_bytes()))
+    assert open_source(packed).display("x", range(3)) == ["1.5", "", "-2"]
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(InputError, match="damaged"):
         open_source(path).load(["x"])
+
+
+def test_a_transport_file_cut_among_its_rows(tmp_path):
+    path = tmp_path / "a.xpt"
+    pyreadstat.write_xport(pd.concat([FRAME] * 50), path)
+    path.write_bytes(path.read_bytes()[:-500])
+    with pytest.raises(InputError, match="cut short"):
+        open_source(path)
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_xport])
+def test_text_in_a_windows_code_page(tmp_path, write):
+    path = tmp_path / ("a.sav" if write is pyreadstat.write_sav else "a.xpt")
+    write(pd.DataFrame({"s": ["qqq", "b"]}), path)
+    path.write_bytes(path.read_bytes().replace(b"qqq", "été".encode("cp1252")))
+    assert open_source(path).display("s", range(2)) == ["été", "b"]
 
 
 def test_spss_labels_and_missing_codes(tmp_path):
@@ -97,10 +123,11 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, suffix, module, libra
         np.array([True, False, np.nan], dtype=object),
         np.array([Decimal(1), Decimal(0), None], dtype=object),
         np.array([1, 0.0, pd.NA], dtype=object),
+        np.array([1, 0.0, pd.NaT], dtype=object),
         pd.to_datetime(["1970-01-02", "1970-01-01", None], utc=True),
         pd.to_timedelta([1, 0, None], unit="D"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_numbers_in_a_data_frame(cells):
     column = open_source(pd.DataFrame({"x": cells})).load(["x"])["x"]
@@ -127,6 +154,16 @@ def test_a_named_index_is_a_column():
     source = open_source(FRAME.set_index(["g", "s"]))
     assert (source.columns, source.path, source.sha256) == (("x", "g", "s"), None, None)
     assert source.display("g", [1]) == ["2"]
+
+
+def test_names_of_several_levels_are_joined():
+    source = open_source(FRAME.groupby("g").agg({"x": ["mean", "sum"]}).reset_index())
+    assert source.columns == ("g", "x_mean", "x_sum")
+
+
+def test_a_column_of_lists_is_named():
+    with pytest.raises(InputError, match="column 'tags' holds lists"):
+        open_source(pd.DataFrame({"tags": [[1], [2, 3]]})).load(["tags"])
 
 
 def test_columns_are_read_once_and_only_when_asked_for(tmp_path, monkeypatch):
