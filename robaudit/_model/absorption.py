@@ -71,7 +71,8 @@ def choose_absorption(
     if chosen := next(filter(None, named), None):
         return chosen
     raise InputError(
-        f"Cannot absorb {quoted(asked)}: the coefficient is measured against its cells. "
+        f"Cannot absorb {quoted(asked)}: the coefficient is measured against its cells, or some "
+        "of them have no effect of their own. "
         "Absorb another factor, or leave the choice to robaudit."
     )
 
@@ -94,9 +95,11 @@ def _candidates(
         own = [block for block in categorical if block.term == term and _is_control(block)]
         if not own:
             continue
-        names = [factor.name, term_text(term)]
+        names = [factor.name, term_text(term), f"i.{factor.name}", f"C({factor.name})"]
         if own[0].role == "effect":
             yield names, Absorption(factor, intercept | {own[0]})
+        elif own[0].width < len(factor.labels) - 1 and len(term) == 1:
+            yield names, None
         elif len(term) == 1:
             levels = own[0].levels[:, 0].tolist()
             base = variables.levels[term[0]].base
@@ -148,7 +151,7 @@ def _by_cell(
     coefficient: Coefficient,
 ) -> Absorption | None:
     """With the terms before it, an interaction of factors spans all of its cells."""
-    if any(variable.omit_base for variable in term):
+    if any(part.references for part in term) or any(block.is_cut_by_r for block in categorical):
         return None
     inside = {variable.expression for variable in term}
     replaces = intercept | {

@@ -27,7 +27,7 @@ def build_model(source: Source, specification: Specification) -> Model:
     parsed = parse(specification, source.columns)
     formula = parsed.formula
     sample = draw_sample(source, parsed)
-    variables = Variables(sample)
+    variables = Variables(sample, follows_r=formula.follows_r)
     outcome = _outcome(formula.outcome, variables)
     check_size(sample.weights, "the weights")
     notes = [*source.notes, *sample.notes]
@@ -40,7 +40,8 @@ def build_model(source: Source, specification: Specification) -> Model:
     }
     notes += diagnostics.singleton_notes(list(factors.values()))
     coefficient = resolve_coefficient(specification.coef, formula, blocks, variables)
-    notes += diagnostics.level_notes(formula, sample, variables, coefficient)
+    notes += diagnostics.level_notes(sample, variables, coefficient)
+    notes += diagnostics.coding_notes(formula, sample, blocks)
     dummy_sets = find_dummy_sets(blocks, coefficient.blocks, variables)
     absorption = choose_absorption(
         specification.absorb, blocks, factors, dummy_sets, coefficient, variables

@@ -1,13 +1,13 @@
 """The columns that each term stands for, worked out before any of them is built.
 
 A factor loses its base level where earlier terms already span the term without that factor. This
-is formulaic's rule, and it agrees with R and Stata except where `Block.is_standard` is false.
+is formulaic's rule. Where Stata's or R's differs, the formula's notation says whose holds.
 """
 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -32,7 +32,7 @@ class Block:
     factors: those that tell the columns apart.
     column: (n,) the column in which each row is not zero, or NO_COLUMN. None without factors.
     levels: (columns, factors) the cell of each column. Empty cells have no column.
-    is_standard: whether R, Stata and formulaic mean the same by a column's name.
+    convention: whose coding this is, where R and formulaic mean different things by its names.
     """
 
     term: Term
@@ -41,7 +41,7 @@ class Block:
     factors: Term
     column: Indices | None
     levels: Indices
-    is_standard: bool = True
+    convention: Literal["r", "formulaic"] | None = None
 
     @property
     def width(self) -> int:
@@ -51,6 +51,11 @@ class Block:
     def is_categorical(self) -> bool:
         return bool(self.factors) and not self.numbers
 
+    @property
+    def is_cut_by_r(self) -> bool:
+        """Whether R's rule leaves out a column here that no other term makes up for."""
+        return self.convention == "r" and self.column is not None and NO_COLUMN in self.column
+
     def values(self, variables: Variables) -> Floats:
         """(n,) the entry of each row in its own column."""
         with np.errstate(over="ignore", invalid="ignore"):
@@ -58,7 +63,7 @@ class Block:
 
     def name(self, column: int, variables: Variables) -> str:
         """Stata's name for the column if the term is in its notation, else formulaic's."""
-        stata = self.is_standard and any(variable.stata for variable in self.term)
+        stata = self.convention is None and any(variable.stata for variable in self.term)
         level = dict(zip(self.factors, self.levels[column].tolist(), strict=True))
         parts = []
         for variable in self.term:
@@ -78,7 +83,7 @@ class Block:
 def code_terms(formula: Formula, variables: Variables) -> list[Block]:
     """The intercept, the effects, then the other terms by degree, as R orders them."""
     spanned: set[Hashable] = set()
-    blocks = list(_code([()] if formula.intercept else [], "exogenous", variables, spanned))
+    blocks = list(_code([()] if formula.intercept else [], "exogenous", variables, spanned, {}))
     for term in formula.effects:
         codes, levels = variables.cells(term)
         blocks.append(Block(term, "effect", (), term, codes - 1, levels[1:]))
@@ -95,22 +100,52 @@ def code_terms(formula: Formula, variables: Variables) -> list[Block]:
 
 
 def _regressors(formula: Formula, variables: Variables, spanned: set[Hashable]) -> Iterator[Block]:
-    yield from _code(formula.exogenous, "exogenous", variables, spanned)
-    yield from _code(formula.endogenous, "endogenous", variables, set(spanned))
-    yield from _code(formula.instruments, "instrument", variables, set(spanned))
+    in_r = _r_codings(formula, variables) if formula.follows_r else {}
+    yield from _code(formula.exogenous, "exogenous", variables, spanned, in_r)
+    yield from _code(formula.endogenous, "endogenous", variables, set(spanned), {})
+    yield from _code(formula.instruments, "instrument", variables, set(spanned), {})
+
+
+def _r_codings(formula: Formula, variables: Variables) -> dict[Term, _Coding]:
+    """In R, a factor loses its base where the rest of its term lies inside any earlier term.
+
+    Without an intercept, the first term with factors keeps all levels of the one written first.
+    """
+    codings = {}
+    inside: set[frozenset[Variable]] = {frozenset()}
+    keeps_first = not formula.intercept
+    for term in sorted(formula.exogenous, key=len):
+        if any(part.notation == "fixest" for part in term):
+            continue
+        coding = {
+            part: frozenset(term) - {part} in inside for part in term if part in variables.levels
+        }
+        if keeps_first and coding:
+            coding[min(coding, key=formula.variables.index)] = keeps_first = False
+        codings[term] = coding
+        inside.update(map(frozenset, _subsets(term)))
+    return codings
 
 
 def _code(
-    terms: Sequence[Term], role: Role, variables: Variables, spanned: set[Hashable]
+    terms: Sequence[Term],
+    role: Role,
+    variables: Variables,
+    spanned: set[Hashable],
+    in_r: Mapping[Term, _Coding],
 ) -> Iterator[Block]:
     for term in sorted(terms, key=len):
         factors = tuple(dict.fromkeys(part for part in term if part in variables.levels))
         numbers = tuple(part for part in term if part not in variables.levels)
-        fixed = {part: part.omit_base for part in factors if part.omit_base or part.base == "none"}
+        fixed = {
+            part: bool(part.references)
+            for part in factors
+            if part.references or part.base == "none"
+        }
         free = [part for part in factors if part not in fixed]
         slope = Counter((part.expression, part.only) for part in numbers)
         common = (frozenset(slope.items()), frozenset(filter(fixed.get, fixed)))
-        whole = [part for part, omit_base in fixed.items() if not omit_base]
+        whole = [part for part, lacks_base in fixed.items() if not lacks_base]
 
         new = [
             dict.fromkeys(subset, True)
@@ -122,10 +157,12 @@ def _code(
         if len(codings) > 1 and len(new) == 2 ** len(free) - 1 and any(v.stata for v in term):
             # Stata gives `a#b` on its own every cell but the one where all are at their base.
             yield _block(term, role, numbers, fixed | dict.fromkeys(free, False), variables, free)
-            continue
-        for coding in codings:
-            block = _block(term, role, numbers, fixed | coding, variables, ())
-            yield block if len(codings) == 1 else replace(block, is_standard=False)
+        elif len(term) > 1 and term in in_r and codings not in ([], [in_r[term]]):
+            yield replace(_block(term, role, numbers, in_r[term], variables, ()), convention="r")
+        else:
+            for coding in codings:
+                block = _block(term, role, numbers, fixed | coding, variables, ())
+                yield block if len(codings) == 1 else replace(block, convention="formulaic")
 
 
 def _subsets(factors: Sequence[Variable]) -> Iterator[Term]:
@@ -170,7 +207,12 @@ def _block(
     if not factors:
         return Block(term, role, numbers, (), None, np.zeros((1, 0), dtype=np.intp))
     codes, levels = variables.cells(factors)
-    at_base = levels == [variables.levels[factor].base for factor in factors]
+    at_base = np.column_stack(
+        [
+            np.isin(cells, variables.levels[factor].omitted)
+            for factor, cells in zip(factors, levels.T, strict=True)
+        ]
+    )
     omitted = at_base[:, [coding[factor] for factor in factors]].any(axis=1)
     if base_cell:
         omitted |= at_base[:, [factor in base_cell for factor in factors]].all(axis=1)

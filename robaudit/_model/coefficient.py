@@ -19,6 +19,7 @@ from robaudit._model.tokens import NUMBER
 # Multipliers of coefficients, with the constant part under None.
 _Linear: TypeAlias = dict[Slot | None, float]
 _NUMBER = re.compile(rf"{NUMBER}(?![\w.])")
+_FIRST_NAME = re.compile(r"(?:\([^()]*\)|\[[^\[\]]*\]|[^-+*/])+")
 _MOST_SUGGESTED = 200
 
 
@@ -148,7 +149,7 @@ class _CombinationReader:
 
     def _unknown(self) -> InputError:
         rest = self._text[self._place :]
-        wanted = re.split(r"[-+*/]", rest)[0] or rest
+        wanted = first[0] if (first := _FIRST_NAME.match(rest)) else rest
         regressors = [block for block in self._blocks if block.role in ("exogenous", "endogenous")]
         names = [
             block.name(column, self._variables)

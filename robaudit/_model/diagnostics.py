@@ -8,18 +8,18 @@ from robaudit._core.arrays import group_sums
 from robaudit._core.fit import Fit
 from robaudit._core.inference import Vcov
 from robaudit._data.cells import MISSING_WORDS
+from robaudit._data.column import TRUTH_LABELS
 from robaudit._data.wording import counted, listed, quoted
 from robaudit._errors import InputError
+from robaudit._model.coding import Block
 from robaudit._model.coefficient import Coefficient
-from robaudit._model.functions import COMPARISONS
 from robaudit._model.levels import Variables
 from robaudit._model.model import Factor
 from robaudit._model.sample import Sample
-from robaudit._model.syntax import Call, Formula, Variable, term_text
+from robaudit._model.syntax import Formula, Variable, term_text
 
 _WEAK_F = 10
 _PERFECT = 1e-10
-_LOGICAL = {*COMPARISONS, "!", "&", "|", "in"}
 
 
 def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
@@ -40,15 +40,19 @@ def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
         )
 
 
-def level_notes(
-    formula: Formula, sample: Sample, variables: Variables, coefficient: Coefficient
-) -> Iterator[str]:
+def level_notes(sample: Sample, variables: Variables, coefficient: Coefficient) -> Iterator[str]:
     """How the variables that are factors were read."""
     for variable, levels in variables.levels.items():
         name, column = variable.name, sample.values[variable]
         if variable.kind == "auto":
             size = counted(len(levels.spellings), "level")
             yield f"{name} holds text or categories, so it is a factor of {size}."
+        if levels.rival is not None:
+            base, rival = (quoted(levels.spellings[level]) for level in (levels.base, levels.rival))
+            yield (
+                f"Programs sort {name} differently: its base level is {base} here, and {rival} in "
+                f"some. To choose, write C({name}, Treatment({rival}))."
+            )
         if column.text is None:
             if (variables.numbers(variable) % 1).any():
                 yield f"{name} has fractional values. Each of them is a level of its own."
@@ -70,25 +74,32 @@ def level_notes(
         for place, variable in enumerate(block.factors):
             levels = variables.levels[variable]
             if levels.base not in block.levels[:, place]:
-                yield f"The base level of {variable.name} is {levels.factor.labels[levels.base]}."
-    yield from _logical_notes(formula, sample)
+                labels = [levels.factor.labels[level] for level in levels.omitted]
+                yield f"The base level of {variable.name} is {listed(labels)}."
 
 
-def _logical_notes(formula: Formula, sample: Sample) -> Iterator[str]:
-    """R takes TRUE and FALSE for a factor, which matters in a product without its other part."""
-
-    def is_logical(variable: Variable) -> bool:
-        column, expression = sample.values[variable], variable.expression
-        is_test = isinstance(expression, Call) and expression.function in _LOGICAL
-        return not column.categorical and (is_test or column.labels.get(1.0) == "TRUE")
-
+def coding_notes(formula: Formula, sample: Sample, blocks: Sequence[Block]) -> Iterator[str]:
+    """Terms that R and the other programs turn into different regressions."""
+    for block in blocks:
+        if block.is_cut_by_r:
+            yield (
+                f"As in R, {term_text(block.term)} has no column for a base level, because the "
+                "rest of it is part of an earlier product. Stata and formulaic would fit one; for "
+                "that, write the factor with C()."
+            )
+    # R takes TRUE and FALSE for a factor, which matters where the rest of its term is absent.
     present = {frozenset(term) for term in formula.terms}
+    if formula.intercept or any(block.is_categorical for block in blocks):
+        present.add(frozenset())
     for term in formula.terms:
-        for variable in filter(is_logical, term if len(term) > 1 else ()):
-            if not variable.stata and frozenset(term) - {variable} not in present:
+        for variable in term:
+            column = sample.values[variable]
+            is_logical = column.labels == TRUTH_LABELS and not column.categorical
+            if is_logical and not variable.stata and frozenset(term) - {variable} not in present:
+                place = f"In {term_text(term)}" if len(term) > 1 else "Without an intercept"
                 yield (
-                    f"In {term_text(term)}, {variable.text} counts as 1 or 0. R would also fit a "
-                    "column for where it is false; for that, put it in C()."
+                    f"{place}, {variable.text} counts as 1 or 0. R would also fit a column for "
+                    "where it is false; for that, put it in factor()."
                 )
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._data.cells import read_number
-from robaudit._data.column import Column, Text
+from robaudit._data.column import TRUTH_LABELS, Column, Text
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError
 from robaudit._model.functions import ARITHMETIC, COMPARISONS, FUNCTIONS
 from robaudit._model.syntax import Arithmetic, Call, Constant, Expression, Name
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_LOGICAL = {*COMPARISONS, "!", "&", "|", "in", "missing"}
 _NOTHING = (Constant(None), Constant(""))
 
 
@@ -47,7 +48,8 @@ class Evaluator:
         """A column of the data as it is, or else numbers for every row."""
         if isinstance(expression, Name):
             return self._columns[expression.name]
-        return Column(self.numbers(expression))
+        is_logical = isinstance(expression, Call) and expression.function in _LOGICAL
+        return Column(self.numbers(expression), labels=TRUTH_LABELS if is_logical else {})
 
     def numbers(self, expression: Expression) -> Floats:
         """(rows,) finite or NaN: as in Stata, log(0) and 1/0 are missing."""

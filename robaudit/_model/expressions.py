@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from robaudit._data.column import EXACT_INTEGERS
 from robaudit._data.wording import quoted, suggestion
-from robaudit._model.functions import COMPARISONS, FUNCTIONS, SYNONYMS
+from robaudit._model.functions import COMPARISONS, FUNCTIONS, SYNONYMS, UNAVAILABLE
 from robaudit._model.syntax import ROW_NUMBER, Arithmetic, Call, Constant, Expression, Name
 from robaudit._model.tokens import Cursor, Token
 
@@ -20,8 +20,7 @@ _CONSTANTS: dict[str, Expression] = {
     "NA": Constant(None),
     "_n": ROW_NUMBER,
 }
-_SAMPLE_FUNCTIONS = {"scale", "center", "poly", "bs", "ns", "cut", "lag", "mean", "sd", "offset"}
-_BINARY = (*COMPARISONS, "~=", "+", "-", "*", "/", "%%")
+_BINARY = (*COMPARISONS, "~=", "+", "-", "*", "/", "%%", "%/%")
 
 
 def parse_expression(text: str, subject: str) -> Expression:
@@ -117,7 +116,7 @@ def _sum(cursor: Cursor) -> Expression:
         return Arithmetic(tuple(operators), tuple(operands)) if operators else operands[0]
 
     def product() -> Expression:
-        return chain(("*", "/"), lambda: chain(("%%",), lambda: _signed(cursor)))
+        return chain(("*", "/"), lambda: chain(("%%", "%/%"), lambda: _signed(cursor)))
 
     return chain(("+", "-"), product)
 
@@ -168,20 +167,27 @@ def read_operand(cursor: Cursor) -> Expression:
 def _call(cursor: Cursor, token: Token) -> Expression:
     name = token.text.removeprefix("np.")
     name = SYNONYMS.get(name, name)
-    if name in _SAMPLE_FUNCTIONS:
-        raise cursor.error(
-            f"{name}() is not available, since it depends on more than the row itself. "
-            "Compute it as a column first",
-            token,
-        )
+    if name in UNAVAILABLE:
+        raise cursor.error(f"{name}() is not available, since {UNAVAILABLE[name]}", token)
     if name not in FUNCTIONS:
         advice = suggestion(name, [*FUNCTIONS, *SYNONYMS], "functions")
         raise cursor.error(f"there is no function {quoted(token.text)}. {advice}", token)
     operands = [read_expression(cursor)]
     while cursor.accept(","):
+        if name == "log" and cursor.peek(1).is_symbol("=") and cursor.accept("base"):
+            cursor.take()
         operands.append(read_expression(cursor))
     cursor.expect(")")
     if not FUNCTIONS[name].fewest <= len(operands) <= FUNCTIONS[name].most:
         amount = "few" if len(operands) < FUNCTIONS[name].fewest else "many"
         raise cursor.error(f"too {amount} arguments for {token.text}()", token)
-    return operands[0] if name == "I" else Call(name, tuple(operands))
+    match name, operands[0]:
+        case ("I", inner) | ("as.Date", Constant(str()) as inner):
+            return inner
+        case "Q", Constant(str(column)):
+            return Name(column)
+        case "Q" | "as.Date", _:
+            raise cursor.error(f"{name}() takes only text in quotes", token)
+        case "complete.cases", _:
+            return Call("!", (Call("missing", tuple(operands)),))
+    return Call(name, tuple(operands))

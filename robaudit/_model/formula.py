@@ -20,6 +20,7 @@ _MISPLACED = {
     "[": "give weights through the weights option, and write slopes by group as C(g):x",
     "if": "give the condition as the filter (--if), apart from the formula",
     "=": "write ~ between the outcome and the regressors",
+    "|": "give the clusters through the cluster option, apart from the formula",
     ")": "this parenthesis closes nothing",
 }
 
@@ -109,8 +110,8 @@ class _FormulaReader:
         terms: Terms = []
         sign = cursor.accept("+", "-") or "+"
         while sign:
-            if sign == "+" and cursor.accept("-"):
-                sign = "-"
+            if sign == "+":
+                sign = cursor.accept("+", "-") or sign
             token, after = cursor.peek(), cursor.peek(1)
             is_alone = not after.is_symbol("*", "/", ":", "^", "**", "#")
             if token.kind == "number" and token.text in ("0", "1") and is_alone:
@@ -152,15 +153,18 @@ class _FormulaReader:
         if self._is_first_stage():
             self._first_stage(in_list=False)
             return effects
-        if cursor.peek().kind == "number" and cursor.peek().text in ("0", "1"):
-            cursor.take()
-        else:
+        if not self._empty_part():
             effects = read_cells(cursor, self._terms)
             while cursor.accept("+") or (cursor.peek().kind == "name" and not self._is_over()):
                 effects += read_cells(cursor, self._terms)
-        if cursor.accept("|") and not self._instrumented(in_list=False):
+        if cursor.accept("|") and not (self._empty_part() or self._instrumented(in_list=False)):
             self._first_stage(in_list=False)
         return distinct(effects)
+
+    def _empty_part(self) -> bool:
+        """Takes the 0 that stands for no effects or no instruments in felm."""
+        token = self._cursor.peek()
+        return token.kind == "number" and token.text in ("0", "1") and bool(self._cursor.take())
 
     def _is_first_stage(self) -> bool:
         return self._cursor.lies_ahead("~") and not self._cursor.lies_ahead("|")

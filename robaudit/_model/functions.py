@@ -33,6 +33,10 @@ def _choose(condition: Floats, chosen: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))
 
 
+def _of_several(pairwise: np.ufunc) -> Function:
+    return Function(2, _ANY_NUMBER, lambda *values: functools.reduce(pairwise, values))
+
+
 _OF_ONE_NUMBER: dict[str, Callable[[Floats], Floats]] = {
     "abs": np.abs,
     "asinh": np.arcsinh,
@@ -49,15 +53,23 @@ _OF_ONE_NUMBER: dict[str, Callable[[Floats], Floats]] = {
     "sign": np.sign,
     "sin": np.sin,
     "sqrt": np.sqrt,
+    "square": np.square,
     "trunc": np.trunc,
 }
 FUNCTIONS = {name: Function(1, 1, apply) for name, apply in _OF_ONE_NUMBER.items()} | {
     "log": Function(1, 2, _log),
     "mod": Function(2, 2, np.mod),
+    "power": Function(2, 2, _power),
     "ifelse": Function(3, 3, _choose),
-    "pmax": Function(2, _ANY_NUMBER, lambda *values: functools.reduce(np.maximum, values)),
-    "pmin": Function(2, _ANY_NUMBER, lambda *values: functools.reduce(np.minimum, values)),
+    "pmax": _of_several(np.maximum),
+    "pmin": _of_several(np.minimum),
+    # Stata's, which pass over missing values.
+    "max": _of_several(np.fmax),
+    "min": _of_several(np.fmin),
     "I": Function(1, 1),
+    "Q": Function(1, 1),
+    "as.Date": Function(1, 1),
+    "complete.cases": Function(1, _ANY_NUMBER),
     "real": Function(1, 1),
     "missing": Function(1, _ANY_NUMBER),
     "inlist": Function(2, _ANY_NUMBER),
@@ -68,11 +80,30 @@ SYNONYMS = {
     "arcsinh": "asinh",
     "ceiling": "ceil",
     "int": "trunc",
+    "as.integer": "trunc",
     "cond": "ifelse",
+    "where": "ifelse",
+    "maximum": "pmax",
+    "minimum": "pmin",
     "as.numeric": "real",
     "mi": "missing",
     "is.na": "missing",
     "between": "inrange",
+}
+# Why a function that users know is absent, and what to write instead.
+UNAVAILABLE = {
+    **dict.fromkeys(
+        ["scale", "center", "standardize", "bs", "ns", "cut", "lag", "mean", "median", "sd"],
+        "it depends on more than the row itself. Compute it as a column first",
+    ),
+    **dict.fromkeys(
+        ["td", "tm", "tq", "mdy", "ym", "yq"],
+        "files count dates differently. Write the number that Stata displays for it",
+    ),
+    **dict.fromkeys(["interaction", "paste", "paste0"], "cells are written as | a^b or a#b"),
+    "poly": "its columns depend on the sample. Write x + I(x^2)",
+    "offset": "it is not a regressor. Subtract it from the outcome, as in y - z ~ x",
+    "round": "Stata and R round differently. Write floor(x + 0.5)",
 }
 ARITHMETIC: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
@@ -80,6 +111,7 @@ ARITHMETIC: dict[str, Callable[[Floats, Floats], Floats]] = {
     "*": np.multiply,
     "/": np.divide,
     "%%": np.mod,
+    "%/%": np.floor_divide,
     "^": _power,
 }
 COMPARISONS: dict[str, np.ufunc] = {

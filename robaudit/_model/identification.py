@@ -50,6 +50,11 @@ def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str
             omitted.setdefault(cause, []).append(heading.name)
     notes += [f"Dropped {listed(names)}: {cause}." for cause, names in omitted.items()]
     _check_instruments(design, dropped, notes)
+    if redundant := len(dropped.intersection(design.places("effect"))):
+        notes.append(
+            f"The degrees of freedom leave out {counted(redundant, 'redundant fixed effect')}. "
+            "fixest can count such effects, and then has a larger standard error."
+        )
     return Identification(dropped, tuple(notes))
 
 
@@ -75,7 +80,7 @@ def _cause(design: Design, dependence: Dependence, absorbed: Factor | None) -> s
     names = list(dict.fromkeys(design.headings[place].family for place in dependence.on))
     rest = column - design.matrix[:, dependence.on] @ dependence.multipliers
     if absorbed is not None and (np.ptp(rest) > _CANCELLED * np.ptp(column) or not names):
-        names.insert(0, f"the effects of {absorbed.name}")
+        names = [f"the effects of {absorbed.name}", *(n for n in names if n != absorbed.name)]
     elif np.abs(rest).max() > _CANCELLED * np.ptp(column) or not names:
         names.append("the intercept")
     return f"collinear with {listed(names)}"

@@ -1,5 +1,6 @@
 """Variables on the used rows: numbers, or levels with a base."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,11 +9,11 @@ import pandas as pd
 
 from robaudit._core.arrays import Floats, Indices
 from robaudit._data.column import Column, spell_number
-from robaudit._data.wording import listed, quoted
+from robaudit._data.wording import counted, listed, quoted
 from robaudit._errors import InputError
 from robaudit._model.model import Factor
 from robaudit._model.sample import Sample
-from robaudit._model.syntax import BaseRule, Constant, Term, Variable
+from robaudit._model.syntax import Base, Constant, Position, Term, Variable
 
 
 @dataclass(frozen=True)
@@ -20,17 +21,25 @@ class Levels:
     """The levels that occur among the used rows, in order.
 
     spellings: how a formula names them: the codes, where `factor` has the value labels.
+    omitted: the levels without a column where the factor lacks its base: that, and any other
+        references.
+    rival: the base that another program's alphabet would have given, if that is another level.
     """
 
     factor: Factor
     spellings: tuple[str, ...]
-    base: int
+    omitted: tuple[int, ...]
+    rival: int | None
+
+    @property
+    def base(self) -> int:
+        return self.omitted[0]
 
 
 class Variables:
     """The values of a formula's variables on the used rows."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, *, follows_r: bool) -> None:
         self.rows = len(sample.positions)
         self._sample = sample
         # Stata applies a base that is given once to every use of the variable.
@@ -45,6 +54,7 @@ class Variables:
                 column,
                 sample.positions,
                 variable.base or (stata_bases.get(variable.expression) if variable.stata else None),
+                follows_r,
             )
             for variable, column in sample.values.items()
             if column.categorical
@@ -80,7 +90,7 @@ class Variables:
 
 
 def _levels(
-    variable: Variable, column: Column, positions: Indices, base: Constant | BaseRule | None
+    variable: Variable, column: Column, positions: Indices, base: Base | None, follows_r: bool
 ) -> Levels:
     if column.text is not None:
         codes, present = pd.factorize(column.text.codes[positions], sort=True)
@@ -97,7 +107,26 @@ def _levels(
         spellings = tuple(map(spell_number, values.tolist()))
         labels = _labels(spellings, [column.labels.get(value) for value in values.tolist()])
     factor = Factor(variable.name, codes, labels)
-    return Levels(factor, spellings, _base(variable, factor, spellings, base))
+    order = other = list(range(len(labels)))
+    # Users of R and of Python both write a bare name and i().
+    is_shared = variable.kind == "auto" or variable.notation == "fixest"
+    if column.text is not None and column.text.is_alphabetical:
+        collated = sorted(order, key=lambda level: _collation(labels[level]))
+        is_r = follows_r if is_shared else variable.notation == "r"
+        order, other = (collated, order) if is_r else (order, collated)
+    omitted = tuple(
+        _level(factor, spellings, order, level) for level in variable.references or [base]
+    )
+    is_disputed = base is None and is_shared and order[0] != other[0]
+    return Levels(factor, spellings, omitted, other[0] if is_disputed else None)
+
+
+def _collation(text: str) -> tuple[str, str, str]:
+    """R's order in an English locale: by letter, then by accent, then small before capital."""
+    accented = unicodedata.normalize("NFD", text.casefold())
+    letters = "".join(part for part in accented if not unicodedata.combining(part))
+    # Punctuation goes before digits and letters, wherever its code point lies.
+    return "".join(f"{part.isalnum():d}{part}" for part in letters), accented, text.swapcase()
 
 
 def _unpadded(labels: tuple[str, ...]) -> tuple[str, ...]:
@@ -116,20 +145,28 @@ def _labels(spellings: Sequence[str], labels: Sequence[str | None]) -> tuple[str
     )
 
 
-def _base(
-    variable: Variable, factor: Factor, spellings: Sequence[str], base: Constant | BaseRule | None
+def _level(
+    factor: Factor, spellings: Sequence[str], order: Sequence[int], base: Base | None
 ) -> int:
+    if isinstance(base, Position):
+        if not (base.place.is_integer() and 1 <= base.place <= len(order)):
+            raise InputError(
+                f"{factor.name} has {counted(len(order), 'level')}, so its base cannot be number "
+                f"{base.place:.15g} in their order. To choose a level by its value in relevel(), "
+                "put it in quotes."
+            )
+        return order[int(base.place) - 1]
     if base == "last":
-        return len(spellings) - 1
+        return order[-1]
     if base == "freq":
         return int(np.argmax(np.bincount(factor.codes)))
     if not isinstance(base, Constant):
-        return 0
+        return order[0]
     wanted = spell_number(base.value) if isinstance(base.value, float) else str(base.value)
     for names in (spellings, factor.labels):
         if wanted in names:
             return names.index(wanted)
     raise InputError(
-        f"No row of the regression has {quoted(wanted)}, the base level of {variable.name}. "
+        f"No row of the regression has {quoted(wanted)}, the base level of {factor.name}. "
         f"Choose another base among {listed(spellings)}."
     )

@@ -1,5 +1,6 @@
 """What the user asked for, as text and parsed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -14,6 +15,7 @@ from robaudit._model.terms import TermReader
 from robaudit._model.tokens import Cursor, check_length
 
 VcovKind: TypeAlias = Literal["iid", "hc1", "cluster"]
+_STATA_WEIGHTS = re.compile(r"[\s\[]*[apfi]?w[a-z]*\s*=[^=]")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,11 @@ def _weights(text: str | None, columns: Sequence[str] | None) -> Expression | No
         return None
     if columns is None or text in columns:
         return Name(text)
+    if _STATA_WEIGHTS.match(text):
+        raise InputError(
+            f"Give the weights as a column, not as {quoted(text)}. For aweights without robust, "
+            "also set vcov to iid. For fweights, expand the rows instead."
+        )
     return parse_expression(text.strip().removeprefix("~"), "weights")
 
 

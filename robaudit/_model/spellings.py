@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from robaudit._data.column import spell_number
 from robaudit._model.coding import Block
 from robaudit._model.levels import Variables
 from robaudit._model.syntax import Expression, Variable
+from robaudit._model.tokens import NUMBER
 
 # One column: a block, and a place in it.
 Slot: TypeAlias = tuple[Block, int]
@@ -16,12 +19,24 @@ Slot: TypeAlias = tuple[Block, int]
 _Part: TypeAlias = tuple[Expression, str | None]
 
 _INTERCEPT = ("Intercept", "(Intercept)", "_cons", "const")
+_LITERAL = re.compile(rf"(?<![\w.])({NUMBER})L?(?![\w.])")
 _NAME_GOES_ON = re.compile(r"[\w.(\[]")
 
 
 def squeezed(text: str) -> str:
     """A name without the spaces and quotes that make no difference to it."""
-    return re.sub(r"[\s`]", "", text).replace("'", '"')
+    return re.sub(r"[\s`]", "", text).replace("'", '"').replace("**", "^")
+
+
+def _as_r_prints(text: str) -> str:
+    """A call with each number in the shorter of its two forms: `I(x/1000000)` as `I(x/1e+06)`."""
+
+    def shortest(literal: re.Match[str]) -> str:
+        value = float(literal[1])
+        fixed = np.format_float_positional(value, trim="-")
+        return min(fixed, np.format_float_scientific(value, trim="-"), key=len)
+
+    return _LITERAL.sub(shortest, text) if text.endswith(")") else text
 
 
 class Spellings:
@@ -34,7 +49,10 @@ class Spellings:
             block
             for block in blocks
             if block.role in ("exogenous", "endogenous")
-            and all(squeezed(part.name) in text for part in (*block.numbers, *block.factors))
+            and all(
+                squeezed(part.name) in text or squeezed(_as_r_prints(part.name)) in text
+                for part in (*block.numbers, *block.factors)
+            )
         ]
         self._parts: dict[str, set[_Part]] = {}
         mentioned = {
@@ -83,7 +101,7 @@ class Spellings:
             if (
                 len(parts) != len(block.numbers) + len(block.factors)
                 or wanted.keys() != {factor.expression for factor in block.factors}
-                or (not block.is_standard and written.count("[") < len(block.factors))
+                or not _is_own_spelling(block, written)
             ):
                 continue
             spellings = [self._variables.levels[factor].spellings for factor in block.factors]
@@ -95,9 +113,9 @@ class Spellings:
 
     def _numbers_of(self, variable: Variable) -> Iterator[tuple[str, _Part]]:
         name, text = variable.name, variable.text
-        spellings = [text]
+        spellings = [text, _as_r_prints(text)]
         if variable.only is None:
-            spellings += [name, f"c.{name}", f"fit_{name}", f"{text}TRUE", f"{text}[T.True]"]
+            spellings += [name, f"c.{name}", f"fit_{name}", f"{name}TRUE", f"{name}[T.True]"]
         return ((spelling, _number_part(variable)) for spelling in spellings)
 
     def _levels_of(self, variable: Variable) -> Iterator[tuple[str, _Part]]:
@@ -106,16 +124,27 @@ class Spellings:
         for code, label in zip(levels.spellings, levels.factor.labels, strict=True):
             part = (variable.expression, code)
             is_own = label == code or label not in levels.spellings
-            for level in {code, f"{code}.0", label if is_own else code}:
+            names = {label, label.replace("TRUE", "True")} if is_own else set()
+            for level in {code, f"{code}.0", *names}:
                 if squeezed(level) not in self._text:
                     continue
-                yield from ((f"{level}.{name}", part), (f"{name}::{level}", part))
+                for spelling in (f"{level}.{name}", f"i{level}.{name}", f"{name}::{level}"):
+                    yield spelling, part
                 for stem in stems:
                     for suffix in (f"[T.{level}]", f"[{level}]", level):
                         yield stem + suffix, part
         if len(levels.spellings) == 2:
             part = (variable.expression, levels.spellings[1 - levels.base])
             yield from ((stem, part) for stem in (*stems, f"i.{name}"))
+
+
+def _is_own_spelling(block: Block, written: str) -> bool:
+    """Where programs code a term differently, another's name would pick a different quantity."""
+    if block.convention == "formulaic":
+        return written.count("[") >= len(block.factors)
+    if block.convention == "r" and not block.is_cut_by_r:
+        return "#" not in written and "[T." not in written
+    return True
 
 
 def _number_part(variable: Variable) -> _Part:

@@ -46,8 +46,16 @@ def names_in(expression: Expression) -> Iterator[str]:
             yield from names_in(operand)
 
 
-# How a factor's base level is chosen, where it is not given as a value. "none" omits no level.
+@dataclass(frozen=True)
+class Position:
+    """A level by its place in the order of levels, from 1."""
+
+    place: float
+
+
+# A factor's base level: by value, by place or by rule. "none" omits no level.
 BaseRule: TypeAlias = Literal["first", "last", "freq", "none"]
+Base: TypeAlias = Constant | Position | BaseRule
 
 
 @dataclass(frozen=True)
@@ -57,19 +65,23 @@ class Variable:
     text: as written, such as `C(g)`. name: of what it is made from, such as `g`.
     kind: "auto" is a factor if the data hold text, and a number otherwise.
     base: a factor's base level; None if the formula does not say.
-    omit_base: leave out the base whatever the other terms are, as fixest's `ref` does.
+    references: levels to leave out whatever the other terms are, as fixest's `ref` does.
     only: the level whose indicator this is, as in `1.treat`.
-    stata: whether it is in Stata's notation, whose rules and spellings then apply.
+    notation: whose it is, which settles rules and spellings. A bare name counts as R's.
     """
 
     expression: Expression
     text: str = field(compare=False)
     name: str = field(compare=False)
     kind: Literal["auto", "factor", "number"] = "auto"
-    base: Constant | BaseRule | None = None
-    omit_base: bool = False
+    base: Base | None = None
+    references: tuple[Constant, ...] = ()
     only: float | None = None
-    stata: bool = field(default=False, compare=False)
+    notation: Literal["r", "fixest", "formulaic", "stata"] = field(default="r", compare=False)
+
+    @property
+    def stata(self) -> bool:
+        return self.notation == "stata"
 
     def __hash__(self) -> int:
         return self._hash
@@ -103,6 +115,11 @@ class Formula:
     def variables(self) -> tuple[Variable, ...]:
         """The distinct variables of the right-hand side."""
         return tuple(dict.fromkeys(variable for term in self.terms for variable in term))
+
+    @property
+    def follows_r(self) -> bool:
+        """Whether R's rules hold where programs disagree: nothing is in another's notation."""
+        return all(part.notation in ("r", "fixest") for term in self.terms for part in term)
 
 
 def term_text(term: Term) -> str:

@@ -7,9 +7,16 @@ from dataclasses import replace
 from robaudit._data.limits import MOST_PRODUCTS
 from robaudit._data.wording import quoted, suggestion
 from robaudit._model.algebra import Terms, distinct, identity, r_product, stata_product
+from robaudit._model.functions import COMPARISONS
 from robaudit._model.syntax import Name, term_text
 from robaudit._model.tokens import Cursor
-from robaudit._model.variables import plain_variable, read_term, stata_prefix, with_prefix
+from robaudit._model.variables import (
+    plain_variable,
+    read_computed,
+    read_term,
+    stata_prefix,
+    with_prefix,
+)
 
 
 class TermReader:
@@ -37,9 +44,9 @@ class TermReader:
 
     def product(self) -> Terms:
         """One summand of an R formula."""
-        terms = self._interaction()
-        while operator := self._cursor.accept("*", "/", "%in%"):
-            terms = self._r_product(operator.replace("%in%", ":"), terms, self._interaction())
+        terms = self._nesting()
+        while operator := self._cursor.accept("*", "/"):
+            terms = self._r_product(operator, terms, self._nesting())
         return terms
 
     def sum(self) -> Terms:
@@ -65,6 +72,14 @@ class TermReader:
 
     def _starts_group(self) -> bool:
         return self._cursor.peek().is_symbol("(", "*", "?")
+
+    def _nesting(self) -> Terms:
+        """`a %in% (b + c)` is `a:b:c`."""
+        terms = self._interaction()
+        while self._cursor.accept("%in%"):
+            for outer in self._interaction():
+                terms = self._r_product(":", terms, [outer])
+        return terms
 
     def _interaction(self) -> Terms:
         terms = self._power()
@@ -112,6 +127,8 @@ class TermReader:
 
     def _operand(self, *, in_list: bool) -> Terms:
         cursor = self._cursor
+        if cursor.peek().is_symbol("(") and cursor.lies_ahead(*COMPARISONS, start=1):
+            return [(read_computed(cursor),)]
         if cursor.accept("("):
             with cursor.nested():
                 terms = self.stata_list() if in_list else self.sum()
@@ -177,7 +194,7 @@ def _prefixed(terms: Terms, prefix: str) -> Terms:
         tuple(
             with_prefix(variable, prefix)
             if variable.kind == "auto" and isinstance(variable.expression, Name)
-            else replace(variable, stata=True)
+            else replace(variable, notation="stata")
             for variable in term
         )
         for term in terms

@@ -14,13 +14,20 @@ _TOKEN = re.compile(
     rf"""
     (?P<space>\s+|///)
     | (?P<name>i?b\(\#?\w+\)\.[\w.]* | (?:[0-9]+\.(?![eE][+-]?[0-9]) | \.)?[^\W\d][\w.]*)
-    | (?P<number>{NUMBER})
+    | (?P<number>{NUMBER})(?:L\b)?
     | `(?P<backticked>[^`]+)`
     | (?P<string>"[^"]*"|'[^']*')
-    | (?P<symbol>%in%|%%|\*\*|\#\#|&&|\|\||[=!<>~]=|[-+*/^:~|&!<>=(),.\#\[\]?])
+    | (?P<symbol>%in%|%%|%/%|\*\*|\#\#|&&|\|\||[=!<>~]=|[-+*/^:~|&!<>=(),.\#\[\]?])
     """,
     re.VERBOSE,
 )
+_STRAY = {
+    **dict.fromkeys("\"'", "this quote is never closed"),
+    **dict.fromkeys("“”‘’–—−∼˜", "this is a typographic character. Type it again as plain text"),
+    "`": "this quote is never closed. If it is a Stata macro, write out what it holds",
+    "$": "write out what a Stata macro holds, and name a column without its data frame",
+    "{": "put arithmetic inside I(), as in I(x / 100)",
+}
 
 
 @dataclass(frozen=True)
@@ -61,10 +68,9 @@ class Cursor:
             match = _TOKEN.match(self._text, start)
             if match is None or match.lastgroup is None:
                 character = self._text[start]
-                problem = (
-                    "this quote is never closed"
-                    if character in "\"'`"
-                    else f"{character!r} has no meaning here; put unusual names in `backticks`"
+                problem = _STRAY.get(
+                    character,
+                    f"{character!r} has no meaning here; put unusual names in `backticks`",
                 )
                 raise self.error(problem, Token("symbol", character, start, start + 1))
             kind = match.lastgroup

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import cast
 
 from robaudit._model.expressions import read_expression, read_operand
-from robaudit._model.syntax import BaseRule, Constant, Name, Term, Variable, names_in
+from robaudit._model.syntax import BaseRule, Constant, Name, Position, Term, Variable, names_in
 from robaudit._model.tokens import Cursor, Token
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
-_PREFIX = re.compile(r"(i|c|i?b(?:n|[0-9]+|\((?:first|last|freq|[0-9]+)\))|[0-9]+)\.(.*)")
+_PREFIX = re.compile(r"(i|c|i?b(?:n|[0-9]+|\((?:first|last|freq|#?[0-9]+)\))|i?[0-9]+)\.(.*)")
+_ONLY_REF = "ref is the only option of i(). Recode the column instead"
 _TIME_SERIES = re.compile(r"(?:[LFDS][0-9]*)+\..*", re.IGNORECASE)
 
 
@@ -27,12 +28,15 @@ def plain_variable(name: str) -> Variable:
 
 
 def with_prefix(variable: Variable, prefix: str) -> Variable:
-    variable = replace(variable, text=f"{prefix}.{variable.name}", stata=True)
+    variable = replace(variable, text=f"{prefix}.{variable.name}", notation="stata")
     if prefix == "c":
         return replace(variable, kind="number")
+    prefix = prefix.removeprefix("i")
     if prefix.isdigit():
         return replace(variable, kind="number", only=float(prefix))
-    base = prefix.removeprefix("i").removeprefix("b").strip("()")
+    base = prefix.removeprefix("b").strip("()")
+    if base.startswith("#"):
+        return replace(variable, kind="factor", base=Position(float(base[1:])))
     if base.isdigit():
         return replace(variable, kind="factor", base=Constant(float(base)))
     rule = cast(BaseRule | None, "none" if base == "n" else base or None)
@@ -55,10 +59,19 @@ def read_term(cursor: Cursor, columns: Collection[str] | None, *, in_list: bool)
         return _fixest_interaction(cursor)
     if first.text in (*_FACTOR_CALLS, "relevel"):
         return (_factor(cursor),)
+    return (read_computed(cursor),)
+
+
+def read_computed(cursor: Cursor) -> Variable:
+    """A call, or a condition in parentheses, which R names without them."""
+    first = cursor.peek()
     expression = read_operand(cursor)
-    if not any(names_in(expression)) and "_n" not in cursor.since(first):
+    text = cursor.since(first)
+    if not any(names_in(expression)) and "_n" not in text:
         raise cursor.error("this term uses no column. Remove it", first)
-    return (Variable(expression, cursor.since(first), cursor.since(first), "number"),)
+    if first.text == "Q" and isinstance(expression, Name):
+        return Variable(expression, text, expression.name, notation="formulaic")
+    return Variable(expression, text, text[1:-1] if first.is_symbol("(") else text, "number")
 
 
 def _advice(token: Token) -> str:
@@ -90,19 +103,30 @@ def _factor(cursor: Cursor) -> Variable:
         variable = replace(read_plain(cursor), kind="factor")
     if cursor.accept(","):
         if first.text == "relevel":
-            variable = replace(variable, base=_level(cursor, "ref"))
+            _keyword(cursor, "ref")
+            level = _level(cursor)
+            # R reads a number here as a place among the levels, and only text as a level.
+            base = Position(level.value) if isinstance(level.value, float) else level
+            variable = replace(variable, base=base)
         elif cursor.accept("Treatment", "contr.treatment") and cursor.accept("("):
-            variable = replace(variable, base=_level(cursor, "reference", "base"))
+            _keyword(cursor, "reference", "base")
+            variable = replace(variable, base=_level(cursor))
             cursor.expect(")")
         else:
-            raise cursor.error('only a base level can be chosen, as in C(g, Treatment("a"))')
+            example = 'C(g, Treatment("a"))' if first.text == "C" else 'relevel(factor(g), "a")'
+            raise cursor.error(f"only a base level can be chosen, as in {example}")
     cursor.expect(")")
-    return replace(variable, text=cursor.since(first))
+    return replace(
+        variable, text=cursor.since(first), notation="formulaic" if first.text == "C" else "r"
+    )
 
 
-def _level(cursor: Cursor, *keywords: str) -> Constant:
+def _keyword(cursor: Cursor, *keywords: str) -> None:
     if cursor.accept(*keywords):
         cursor.expect("=")
+
+
+def _level(cursor: Cursor) -> Constant:
     first = cursor.peek()
     level = read_expression(cursor)
     if not isinstance(level, Constant) or level.value is None:
@@ -115,14 +139,38 @@ def _fixest_interaction(cursor: Cursor) -> Term:
     cursor.take()
     cursor.expect("(")
     factor = replace(read_plain(cursor), kind="factor")
-    factor = replace(factor, text=f"i({factor.name})")
+    factor = replace(factor, text=f"i({factor.name})", notation="fixest")
     slope: tuple[Variable, ...] = ()
     more = cursor.accept(",")
-    if more and cursor.peek().kind in ("name", "backticked") and cursor.peek(1).text != "=":
+    is_reference = cursor.peek(1).is_symbol("=") or _starts_vector(cursor)
+    if more and cursor.peek().kind in ("name", "backticked") and not is_reference:
         slope = (replace(read_plain(cursor), kind="number"),)
         factor = replace(factor, base="none")
         more = cursor.accept(",")
     if more:
-        factor = replace(factor, base=_level(cursor, "ref"), omit_base=True)
+        references = _references(cursor)
+        factor = replace(factor, base=references[0], references=references)
+    if cursor.peek().is_symbol(","):
+        raise cursor.error(_ONLY_REF)
     cursor.expect(")")
     return (factor, *slope)
+
+
+def _starts_vector(cursor: Cursor) -> bool:
+    return cursor.peek().text == "c" and cursor.peek(1).is_symbol("(")
+
+
+def _references(cursor: Cursor) -> tuple[Constant, ...]:
+    """`ref = a` or `ref = c(a, b)`."""
+    _keyword(cursor, "ref")
+    if cursor.peek(1).is_symbol("="):
+        raise cursor.error(_ONLY_REF)
+    if not _starts_vector(cursor):
+        return (_level(cursor),)
+    cursor.take()
+    cursor.expect("(")
+    levels = [_level(cursor)]
+    while cursor.accept(","):
+        levels.append(_level(cursor))
+    cursor.expect(")")
+    return tuple(levels)

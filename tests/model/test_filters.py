@@ -64,6 +64,11 @@ def evaluate(text, **options):
         ("sqrt(a - 2) + np.log1p(0)", [NA, NA, 0, 1, NA]),
         ("ifelse(b, a, -1)", [0, -1, NA, 3, -1]),
         ("pmin(a, 2, 5)", [0, 1, 2, 2, NA]),
+        ("max(a, b) + 10 * min(a, 1)", [1, 11, 12, 13, 10]),
+        ("-a %/% 2L", [0, -1, -1, -2, NA]),
+        ("log(8, base = 2) + np.power(a, 2)", [3, 4, 7, 12, NA]),
+        ("complete.cases(a, s)", [1, 1, 0, 1, 0]),
+        ('day >= as.Date("2020-02-01")', [0, 1, 1, NA, 1]),
         ("float(0.1) == 0.1", [0] * 5),
     ],
 )

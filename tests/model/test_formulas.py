@@ -89,6 +89,18 @@ def test_every_coefficient_and_combination_is_formulaics(build, panel, terms):
         ("y ~ x:v + x", None, "y ~ x + x:v", "x:v"),
         ("y - v ~ ln(w) + abs(x)", None, "I(y - v) ~ np.log(w) + np.abs(x)", "np.log(w)"),
         ("y ~ 1", None, "y ~ 1", "Intercept"),
+        ("y ib(#2).year", "i2000.year",
+         "y ~ C(year, Treatment(2001))", "C(year, Treatment(2001))[T.2000]"),
+        ("y ~ I(x / 1000000)", "I(x/1e+06)", "y ~ I(x / 1000000)", "I(x / 1000000)"),
+        ("y i3.g", None, "y ~ I(1*(g == 3))", "I(1 * (g == 3))"),
+        ("y ~ relevel(factor(year), 2)", "Intercept", "y ~ 0 + C(year)", "C(year)[2001]"),
+        ("y ~ treat*(year > 2002)", "treat:year > 2002TRUE", "y ~ treat*post", "treat:post"),
+        ("y ~ C(year > 2002)", "C(year > 2002)[T.True]", "y ~ post", "post"),
+        ("y ~ Q('x') + Q('kind')", "Q('kind')[T.mill]", "y ~ x + kind", "kind[T.mill]"),
+        ("y ~ x | firm | 0", None, "y ~ x + C(firm)", "x"),
+        ("y ~ i(g, x, ref = c(1, 3))", None, "y ~ I(x*(g == 2))", "I(x * (g == 2))"),
+        ("y ~ x + i(year, c(2000, 2001, 2002))", "x",
+         "y ~ x + I(1*(year == 2003)) + I(1*(year == 2004))", "x"),
     ],
 )  # fmt: skip
 def test_spellings(build, panel, formula, coef, reference, name):
@@ -105,6 +117,56 @@ def test_statas_cells_are_measured_against_the_base_cell(build, panel):
     # formulaic codes the same term otherwise, so Stata's name must not select its column.
     with pytest.raises(InputError, match="no coefficient"):
         build(panel, "y ~ C(treat):C(post)", coef="1.treat#1.post")
+
+
+def test_rs_cells_answer_only_to_rs_names(build, panel):
+    formula, means = "y ~ factor(treat):factor(post)", panel.groupby(["treat", "post"]).y.mean()
+    model = build(panel, formula, coef="factor(treat)1:factor(post)0")
+    assert model.fit.estimate == pytest.approx(means[1, 0] - means[1, 1])
+    for coef in ["1.treat#0.post", "factor(treat)[T.1]:factor(post)[0]", "Intercept"]:
+        with pytest.raises(InputError):
+            build(panel, formula, coef=coef)
+
+
+def test_r_omits_a_slope_that_an_earlier_product_seems_to_hold(build, panel):
+    slopes = panel.assign(two=panel.post * (panel.g == 2), three=panel.post * (panel.g == 3))
+    expected = dense(slopes, "y ~ treat:post + two + three")
+    model = build(panel, "y ~ treat:post + post:factor(g)")
+    assert model.fit.estimate == pytest.approx(expected[1][expected[0].index("treat:post")])
+    assert model.notes[0].startswith("As in R, post:factor(g) has no column for a base level")
+    assert build(panel, "y ~ treat:post + post:C(g)").fit.rank == model.fit.rank + 1
+
+
+@pytest.mark.parametrize(
+    ("terms", "base", "is_noted"),
+    [
+        ("factor(kind)", "étal", False),
+        ("kind", "étal", True),
+        ("i(kind)", "étal", True),
+        ("relevel(factor(kind), 2)", "farm", False),
+        ("C(kind)", "Mill", False),
+    ],
+)
+def test_text_is_ordered_as_the_notation_says(build, panel, terms, base, is_noted):
+    panel["kind"] = panel.kind.replace({"mill": "Mill", "new shop": "étal"})
+    model = build(panel, f"y ~ {terms}", coef="Intercept")
+    assert model.fit.estimate == pytest.approx(panel.y[panel.kind == base].mean())
+    assert any("Programs sort kind differently" in note for note in model.notes) == is_noted
+    ordered = build(panel.astype({"kind": "category"}), "y ~ kind", coef="Intercept")
+    assert ordered.fit.estimate == pytest.approx(panel.y[panel.kind == "Mill"].mean())
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_noted"),
+    [("0 + x + I(v > 0)", True), ("x + is.na(v):d + v", True), ("x * (v > 0)", False)],
+)
+def test_a_note_where_r_would_take_a_condition_for_a_factor(build, panel, terms, is_noted):
+    notes = build(panel, f"y ~ {terms}").notes
+    assert any("counts as 1 or 0" in note for note in notes) == is_noted
+
+
+def test_redundant_effects_are_noted(build, panel):
+    assert "leave out 5 redundant fixed effects" in build(panel, "y ~ x | firm + state").notes[0]
 
 
 def two_stages(panel, regressors, instruments):
@@ -167,6 +229,7 @@ def test_the_largest_factor_is_absorbed_unless_another_is_named(build, panel):
     other = build(panel, "y ~ x + C(year) + C(firm)", absorb="year")
     assert (other.absorbed.name, len(other.control_names)) == ("year", 23)
     assert other.fit.estimate == pytest.approx(model.fit.estimate)
+    assert build(panel, "y ~ x | firm + year", absorb="i.year").absorbed.name == "year"
     assert set(build(panel, "y ~ x").regression.bucket) == {0}
     assert set(build(panel, "y ~ x - 1").regression.bucket) == {NO_BUCKET}
 
@@ -209,6 +272,14 @@ def test_a_prediction_with_ready_made_dummies(build, panel):
         ("y ~ xx", {}, "Did you mean 'x'"),
         ("y ~ lg(x)", {}, "Did you mean 'log'"),
         ("y ~ scale(x)", {}, "Compute it as a column"),
+        ("y ~ x + offset(v)", {}, "Subtract it from the outcome"),
+        ("y x $controls", {}, "Stata macro"),
+        ("y ~ x − 1", {}, "typographic"),
+        ("y ~ x | firm | 0 | state", {}, "cluster option"),
+        ("y ~ i(year, treat, keep = 2003)", {}, "ref is the only option"),
+        ("y ~ relevel(factor(year), ref = 2001)", {}, "5 levels.*put it in quotes"),
+        ("y ~ x", {"weights": "[aw=w]"}, "Give the weights as a column"),
+        ("y ~ I(x * 2)", {"coef": "I(x * 3) + 1"}, r"no coefficient 'I\(x\*3\)'"),
         ("y ~ .", {}, "name the columns"),
         ("y ~ x v", {}, r"joined by \+"),
         ("y = x + v", {}, "write ~"),

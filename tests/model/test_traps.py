@@ -102,7 +102,7 @@ def test_text_in_a_csv_is_a_factor_only_if_it_is_clearly_text(build, panel, tmp_
     panel.to_csv(tmp_path / "a.csv")
     model = build(tmp_path / "a.csv", "y ~ x + iso")
     assert model.regression.rows == 120
-    assert "'NA' in iso is read as a level" in model.notes[1]
+    assert "'NA' in iso is read as a level" in model.notes[-1]
     with pytest.raises(InputError, match="row 17 holds 'refused'"):
         build(tmp_path / "a.csv", "y ~ x + income")
     assert build(tmp_path / "a.csv", "y ~ x + real(income)").regression.rows == 119
