@@ -1,7 +1,12 @@
-"""Small simulated tables, and an independent refit of them."""
+"""Small simulated tables, an independent refit of them, and a clock for time limits."""
+
+import itertools
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.formula.api as smf
 
 from robaudit._core.regression import Regression
@@ -56,3 +61,13 @@ def as_regression(frame, iv=False):
         bucket=frame["g"].to_numpy(),
         instruments=frame[["offer"]].to_numpy(float) if iv else None,
     )
+
+
+@contextmanager
+def counting_clock():
+    """Time limits run on a clock that advances by one second whenever it is read."""
+    clock = SimpleNamespace(monotonic=itertools.count(1).__next__)
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("_core.budget", "_audit.effort", "_audit.run"):
+            patch.setattr(f"robaudit.{module}.time", clock)
+        yield

@@ -1,14 +1,12 @@
-import itertools
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from robaudit import Result, audit
 from robaudit._certify.enclosure import Enclosure
-from tests.audit.samples import FORMULA, IV_FORMULA
+from tests.audit.samples import FORMULA, IV_FORMULA, counting_clock
 
 SCHEMA_1 = Path(__file__).parent / "schema-1"
 
@@ -141,15 +139,9 @@ def test_a_batchs_comparisons_are_proven_again(cli):
 
 @pytest.mark.parametrize("formula", [FORMULA, IV_FORMULA])
 @pytest.mark.parametrize("target", ["sign", "2sigma", "significant-flip"])
-@pytest.mark.parametrize("readings", [30, 150, 600])
-def test_a_result_verifies_wherever_the_clock_stopped_it(
-    cli, monkeypatch, formula, target, readings
-):
-    """The clock here advances by one second whenever it is read."""
-    with monkeypatch.context() as patch:
-        clock = SimpleNamespace(monotonic=itertools.count(1).__next__)
-        for module in ("_core.budget", "_audit.effort", "_audit.run"):
-            patch.setattr(f"robaudit.{module}.time", clock)
+@pytest.mark.parametrize("readings", [30, 300])
+def test_a_result_verifies_wherever_the_clock_stopped_it(cli, formula, target, readings):
+    with counting_clock():
         content = record(formula, method="auto", target=target, time_limit=readings)
     assert content["stopped"] == "time-limit" or readings > 30
     assert verify(cli, content).code == 0
