@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from robaudit import InputError
+from robaudit._report.files import write_whole
 
 NBER_PAGE = "https://www.nber.org/research/data/oregon-health-insurance-experiment-data"
 RESPONDENTS = 23_741
@@ -86,12 +87,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = parser.parse_args(arguments)
     if given.output.suffix != ".csv":
         parser.error("the output must be a .csv file, such as data/ohie.csv")
-    unfinished = given.output.with_name(f".part-{given.output.name}")
     try:
         frame = prepare(given.directory)
         given.output.parent.mkdir(parents=True, exist_ok=True)
-        frame.to_csv(unfinished, index=False, float_format="%.17g")
-        unfinished.replace(given.output)
+        text = frame.to_csv(index=False, float_format="%.17g", lineterminator="\n")
+        write_whole(given.output, text, [given.directory / name for name in DESIGN])
     except (InputError, OSError) as error:
         print(error, file=sys.stderr)
         return 2

@@ -53,9 +53,9 @@ def fit(regression: Regression) -> Fit | None:
     outcome, regressors = partialled[:, 0], partialled[:, 1:end]
     predicted = regressors
     if regression.is_iv:
-        instruments = _span(partialled[:, end:], lengths[end:])
+        instruments = span(partialled[:, end:], lengths[end:])
         predicted = instruments @ (instruments.T @ regressors)
-    others = _span(predicted[:, 1:], lengths[2:end])
+    others = span(predicted[:, 1:], lengths[2:end])
     own = predicted[:, 0] - others @ (others.T @ predicted[:, 0])
     if np.linalg.norm(own) <= RANK_TOLERANCE * lengths[1]:
         return None
@@ -70,7 +70,7 @@ def fit(regression: Regression) -> Fit | None:
     return Fit(estimate, projection, partialled, lengths, loadings, residuals, rank)
 
 
-def _span(columns: Floats, lengths: Floats) -> Floats:
+def span(columns: Floats, lengths: Floats) -> Floats:
     """Orthonormal basis of the directions that keep more than rounding of the given lengths."""
     present = lengths > 0
     left, singular, _ = np.linalg.svd(columns[:, present] / lengths[present], full_matrices=False)

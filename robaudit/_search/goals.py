@@ -37,13 +37,11 @@ class Removal:
 
     rows: (k,) positions in the regression, most influential first.
     estimate: the fresh estimate without them, or None if it is not identified.
-    std_error: its standard error, if the goal is about significance and there is one.
     path: (k + 1,) the estimate after 0, 1, … k of the removals; NaN where it is not identified.
     """
 
     rows: Indices
     estimate: float | None
-    std_error: float | None
     path: Floats
 
     @property

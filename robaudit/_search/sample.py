@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
-from robaudit._core.fit import Fit
-from robaudit._core.projection import RANK_TOLERANCE, Projection
+from robaudit._core.fit import Fit, span
+from robaudit._core.projection import Projection
 from robaudit._core.regression import Regression
 
 # Below this share of its size on all rows, an updated sum of squares is mostly rounding.
@@ -34,8 +34,8 @@ class Layer:
     def of(cls, projection: Projection, residuals: Floats) -> Self:
         """Every row, given (n, q) residuals on the projection."""
         variables = np.ascontiguousarray(residuals.T)
-        span = (projection.basis, projection.bucket, projection.unit, projection.buckets)
-        return cls(*span, variables, variables @ variables.T)
+        parts = (projection.basis, projection.bucket, projection.unit, projection.buckets)
+        return cls(*parts, variables, variables @ variables.T)
 
     def take(self, rows: Indices | slice) -> Self:
         """The given rows, under the same bucket codes."""
@@ -65,12 +65,9 @@ class Sample:
         projection, variables = fitted.projection, fitted.partialled[:, :end]
         layers = [Layer.of(projection, variables)]
         if regression.is_iv:
-            lengths = np.where(fitted.lengths > 0, fitted.lengths, np.inf)
-            scaled = fitted.partialled[:, end:] / lengths[end:]
-            left, singular, _ = np.linalg.svd(scaled, full_matrices=False)
-            span = left[:, singular > RANK_TOLERANCE]
-            wider = replace(projection, basis=np.column_stack([projection.basis, span]))
-            layers.append(Layer.of(wider, variables - span @ (span.T @ variables)))
+            basis = span(fitted.partialled[:, end:], fitted.lengths[end:])
+            wider = replace(projection, basis=np.column_stack([projection.basis, basis]))
+            layers.append(Layer.of(wider, variables - basis @ (basis.T @ variables)))
         return cls(tuple(layers))
 
     @property

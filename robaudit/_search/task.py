@@ -20,7 +20,6 @@ from robaudit._search.significance import TStatistic
 class _Verdict:
     reached: bool
     estimate: float | None
-    std_error: float | None
 
 
 class Task:
@@ -78,7 +77,7 @@ class Task:
         path = np.full(len(rows) + 1, np.nan)
         path[: len(known)] = known
         path[-1] = np.nan if verdict.estimate is None else verdict.estimate
-        return Removal(rows, verdict.estimate, verdict.std_error, path)
+        return Removal(rows, verdict.estimate, path)
 
     def _judge(self, rows: Indices) -> _Verdict:
         kept = self.regression.kept_without(rows)
@@ -86,12 +85,12 @@ class Task:
         estimate = None if fitted is None else fitted.estimate
         if isinstance(self.goal, Threshold):
             reached = fitted is None or fitted.side(self.goal.value) != self.sides[0]
-            return _Verdict(reached, estimate, None)
+            return _Verdict(reached, estimate)
         if fitted is None:
-            return _Verdict(0 in self.sides, None, None)
+            return _Verdict(0 in self.sides, None)
         error = standard_error(fitted, self.goal.vcov.select(kept))
         reached = _significant_sign(fitted, error, self.goal.alpha) in self.sides
-        return _Verdict(reached, estimate, None if error is None else error.value)
+        return _Verdict(reached, estimate)
 
 
 def _sides(fitted: Fit, goal: Goal) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ from scipy.linalg import orth
 
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
-from robaudit._core.inference import Vcov
+from robaudit._core.inference import Vcov, standard_error
 from robaudit._core.regression import Regression
 from robaudit._search import Significance, search
 from tests.oracles.enumeration import dense_controls
@@ -44,10 +44,16 @@ def statsmodels_fit(regression, vcov, removed):
     return result.params[0], result.bse[0], result.pvalues[0]
 
 
+def error_without(regression, vcov, removal):
+    kept = regression.kept_without(removal.rows)
+    return standard_error(fit(regression.select(kept)), vcov.select(kept))
+
+
 def check(regression, vcov, flip, removal, alpha=0.05):
     before, _, p_before = statsmodels_fit(regression, vcov, [])
     after, error, p_after = statsmodels_fit(regression, vcov, removal.rows)
-    assert (removal.estimate, removal.std_error) == pytest.approx((after, error))
+    fresh = error_without(regression, vcov, removal).value
+    assert (removal.estimate, fresh) == pytest.approx((after, error))
     if flip:
         assert p_after < alpha and before * after < 0
     else:
@@ -105,13 +111,14 @@ def test_a_lost_estimate_is_not_significant_and_is_no_flip():
     outcome = 30 * treated + np.random.default_rng(0).standard_normal(100)
     regression = Regression.build(outcome, treated, bucket=np.zeros(100, dtype=np.intp))
     removal = run(regression, False, Vcov())[0]
-    assert (sorted(removal.rows), removal.estimate, removal.std_error) == ([0, 1, 2], None, None)
+    assert (sorted(removal.rows), removal.estimate) == ([0, 1, 2], None)
     assert run(regression, True, Vcov()) == []
 
 
 def test_a_lost_standard_error_is_not_significant():
     regressor, noise = np.random.default_rng(0).standard_normal((2, 60))
     regression = Regression.build(100 * regressor + noise, regressor)
-    removal = run(regression, False, Vcov("cluster", (np.arange(60) < 1).astype(np.intp)))[0]
-    assert (list(removal.rows), removal.std_error) == ([0], None)
+    vcov = Vcov("cluster", (np.arange(60) < 1).astype(np.intp))
+    removal = run(regression, False, vcov)[0]
+    assert (list(removal.rows), error_without(regression, vcov, removal)) == ([0], None)
     assert removal.estimate == pytest.approx(100, rel=0.01)
