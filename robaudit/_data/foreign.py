@@ -32,7 +32,7 @@ def optional_module(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         library = name.partition(".")[0]
-        raise InputError(f"its format needs {library}. Run: pip install {library}") from None
+        raise InputError(f"its format needs {library}. Run `pip install {library}`") from None
 
 
 class ParquetReader:
