@@ -5,6 +5,7 @@ These tests download the dependencies, so they run only under `make installs`.
 
 import json
 import os
+import re
 import shutil
 import stat
 import subprocess
@@ -112,7 +113,7 @@ def test_the_wheel_audits_a_file(robaudit, name):
 def test_a_missing_extra_gives_the_command_that_installs_it(robaudit, arguments, library):
     ran = robaudit(*arguments)
     assert (ran.returncode, ran.stdout) == (2, "")
-    assert ran.stderr.rstrip().endswith(f"pip install {library}")
+    assert re.search(f"pip install {library}[`\n]", ran.stderr)
 
 
 def test_a_read_only_install_works_and_is_left_as_it_was(robaudit, environment):
