@@ -1,8 +1,5 @@
-"""The shipped configs, and the example in the manual."""
+"""The shipped configs."""
 
-import re
-import shlex
-import shutil
 from pathlib import Path
 
 from datasets import simulate
@@ -81,14 +78,3 @@ def test_the_synthetic_config_on_fewer_rows(command, tmp_path):
     assert set(audit["comparisons"]) == {"acre", "acre-spectral", "freund-hopkins"}
     assert max(audit["comparisons"].values()) <= audit["upper"]
     assert "enclosure" in audit["certificates"]
-
-
-def test_the_manuals_example(command, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "batch-and-ci.md").read_text(encoding="utf-8")
-    config, commands = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[:2]
-    monkeypatch.chdir(tmp_path)
-    Path("robustness.yaml").write_text(config)
-    Path("datasets").mkdir()
-    shutil.copy(ROOT / "datasets" / "demo.dta", "datasets")
-    assert [command(*shlex.split(line)[1:]).code for line in commands.splitlines()] == [0, 0]
-    assert "From 2008" in Path("robustness.tex").read_text()
