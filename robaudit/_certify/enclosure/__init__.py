@@ -3,6 +3,6 @@
 `proof` holds every step that a bound rests on, and `tuning` the heuristics that feed it.
 """
 
-from robaudit._certify.enclosure.sizes import Enclosure, enclose
+from robaudit._certify.enclosure.certificate import Enclosure, enclose
 
 __all__ = ["Enclosure", "enclose"]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from robaudit._certify.enclosure.proof.cut import certified
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.region import Pencil, Region, View, shrink
 from robaudit._certify.enclosure.rounds import Cutter
@@ -14,10 +15,12 @@ from robaudit._certify.enclosure.work import Work
 from robaudit._core.arrays import Floats, Indices, largest
 
 # An attempt has stalled when, over this many rounds, the region's log size fell by less than this.
-_STALLS = ((5, 0.002), (12, 0.025))
+_STALLS = ((6, 0.002), (12, 0.025))
 _SLOW = ((4, 0.12),)
 # Above this typical half-width, in units of the data's spread, a region counts as wide.
 _WIDE = 0.3
+# A cut that falls short by fewer rows than this is near the end.
+_NEAR = 4
 
 
 @dataclass
@@ -49,7 +52,7 @@ class Attempt:
         gains = frame.p**2 - frame.q**2
         price = max(gains[largest(gains, k)[-1]], 1e-3 * gains.sum() / k)
         return cls(
-            frame, k, region, Cutter(frame, price + 2 * _width(View.of(frame, region)) ** 2), hat
+            frame, k, region, Cutter(frame, price + 2 * View.of(frame, region).half_width ** 2), hat
         )
 
     def narrowed(self, k: int, work: Work) -> Self:
@@ -79,11 +82,14 @@ class Attempt:
             change = 0.0
             if self.frame.width:
                 self.region, change = shrink(self.frame, view, pencil)
-                before, view = _width(view), View.of(self.frame, self.region)
-                self.cutter.follow(before, _width(view))
-            self.wide = _width(view) > _WIDE
+                before, view = view.half_width, View.of(self.frame, self.region)
+                self.cutter.follow(before, view.half_width)
+            self.wide = view.half_width > _WIDE
             closer = min(deficit, -pencil.least_value + 1e-100)
-            changes.append(min(change, math.log(closer / deficit + 1e-9) / 4))
+            if not self.wide or not changes or closer < _NEAR * price:
+                # Near the end the cut can rise towards zero while the region stays as it is.
+                change = min(change, math.log(closer / deficit + 1e-9) / 4)
+            changes.append(change)
             deficit = closer
             if self.wide and _stalled(changes, _SLOW) and self._add_hat(work):
                 view, changes = View.of(self.frame, self.region), []
@@ -106,18 +112,6 @@ class Attempt:
         gains = gains - self.cutter.prices.q**2
         ranks = self.cutter.demand.removal + 0.1 * np.tanh(gains / (4 * self.cutter.prices.price))
         return largest(ranks, 2 * self.k + 10)
-
-
-def certified(k: int, pencil: Pencil, price: float) -> int:
-    """The largest j ≤ k at which the cut, raised by price·(k − j), is positive on the region."""
-    if pencil.least_value > 0:
-        return k
-    short = -pencil.least_value / price * (1 + 1e-12)
-    return k - math.floor(short) - 1 if short < k else 0
-
-
-def _width(view: View) -> float:
-    return float(np.sqrt(np.mean((view.high - view.low) ** 2)) / 2)
 
 
 def _stalled(changes: list[float], rules: tuple[tuple[int, float], ...]) -> bool:

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import Block, allowance, mean_charges, plain_bound
+from robaudit._certify.enclosure.proof.block import Block
+from robaudit._certify.enclosure.proof.cut import allowance, mean_charges, plain_bound
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.region import Quadratic, View
 from robaudit._certify.enclosure.tuning.buckets import Outcome, bound_block
@@ -20,6 +21,8 @@ from robaudit._core.threads import map_threads, row_blocks
 # Rows that get nodes in one round, and in one block.
 _MOST_NODED = 60_000
 _BLOCK_ROWS = 2_000
+# In wider intervals the charges lose less than nodes do.
+_WIDEST_FOR_NODES = 3.0
 
 
 class Cutter:
@@ -53,7 +56,8 @@ class Cutter:
         blur = np.sqrt(price) * min(0.05, precision / price / np.sqrt(k) / 4)
         spread, charges = Spread.of(view, blur), mean_charges(frame, view)
         # The first cut finds the price's level without nodes, which would follow it too slowly.
-        blocks = [] if self.against_zero or not self.last_move else self._blocks(view, charges)
+        too_early = self.against_zero or not self.last_move or view.half_width > _WIDEST_FOR_NODES
+        blocks = [] if too_early else self._blocks(view, charges)
         noded = np.concatenate([np.empty(0, dtype=np.intp), *(block.rows for block in blocks)])
         plain = np.delete(np.arange(frame.rows), noded)
 
@@ -94,8 +98,7 @@ class Cutter:
     def _blocks(self, view: View, charges: Floats) -> list[Block]:
         """The buckets whose charges could cost most, which therefore get nodes instead."""
         frame, prices = self.frame, self.prices
-        worst = np.maximum(view.high - view.residual, view.residual - view.low) ** 2
-        gain = np.maximum(worst - prices.q**2 + charges - 0.8 * prices.price, 0)
+        gain = np.maximum(view.farthest**2 - prices.q**2 + charges - 0.8 * prices.price, 0)
         risk = frame.bucket_sums(np.minimum(gain, charges)) * (frame.sizes > 1)
         buckets = np.flatnonzero((risk > 0) & (frame.sizes <= _MOST_NODED))
         buckets = buckets[np.argsort(-risk[buckets] / frame.sizes[buckets], kind="stable")]

@@ -55,9 +55,9 @@ class HatBox:
     @classmethod
     def find(cls, frame: Frame, k: int, work: Work) -> Self | None:
         """Guess boxes until the normal equations map one into itself."""
-        if work.left < _FEWEST_PASSES * hat_cost(frame):
-            return None
         lengths = np.linalg.norm(frame.columns, axis=1)
+        if work.left < _FEWEST_PASSES * hat_cost(frame) or _expands(frame, lengths, k):
+            return None
         guess = np.tile(3 * k * lengths * np.linalg.norm(frame.p) / frame.rows, (2, 1))
         boost = np.ones_like(guess)
         for _ in range(_FEWEST_PASSES + _passes(frame, 0.3 * work.left)):
@@ -97,6 +97,15 @@ class HatBox:
             binding = np.einsum("ij,ij->i", columns @ inverse, columns) / squares
             weights *= np.sqrt(binding / binding.mean()) + 1e-3
         return Region.around_box(self.frame, low, high, weights / weights.mean())
+
+
+def _expands(frame: Frame, lengths: Floats, k: int) -> bool:
+    """Whether a few rows show that the map widens a box shaped like `lengths`: a cheap refusal."""
+    rows = np.flatnonzero(lengths > lengths.mean() / 4)
+    rows = rows[:: len(rows) // 16 + 1]
+    scores = np.abs(frame.columns[rows] @ frame.columns.T) * lengths
+    widths = np.partition(scores, -k)[:, -k:].sum(axis=1)
+    return bool(np.median(widths / lengths[rows]) > 1.1)
 
 
 def _passes(frame: Frame, seconds: float) -> int:

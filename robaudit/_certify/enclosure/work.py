@@ -28,8 +28,11 @@ class Work:
 
 def cut_cost(frame: Frame) -> float:
     """One round without nodes."""
-    width = max(frame.width, frame.q_columns.shape[1])
-    return float(1.5e-3 + frame.rows * (7e-7 + 2e-8 * width + 4e-10 * width**2) + 1e-9 * width**3)
+    return round_cost(frame.rows, max(frame.width, frame.q_columns.shape[1]))
+
+
+def round_cost(rows: int, width: int) -> float:
+    return 1.5e-3 + rows * (7e-7 + 2e-8 * width + 3e-10 * width**2) + 1e-9 * width**3
 
 
 def hat_cost(frame: Frame) -> float:
@@ -38,6 +41,6 @@ def hat_cost(frame: Frame) -> float:
     return 5e-4 + frame.rows**2 * (4e-9 + 7e-9 * bucketed + 6e-11 * frame.width)
 
 
-def work_limit(rows: int) -> float:
-    """What one certificate may cost: little for small problems, then linear in the rows."""
-    return min(1 + rows / 300, 11.0) + 5e-5 * rows
+def work_limit(rows: int, width: int) -> float:
+    """What one certificate may cost: little for small problems, then a fixed number of rounds."""
+    return max(min(1 + rows / 100, 11.0) + 5e-5 * rows, 40 * round_cost(rows, width))

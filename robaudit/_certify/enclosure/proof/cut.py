@@ -8,14 +8,12 @@ at its own fit (t, μ). Each row adds to the left either its kept term or τ, so
 smaller. The functions here bound the sum of those minima from below by a quadratic in x.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+import math
 
 import numpy as np
 
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.region import Quadratic, View
+from robaudit._certify.enclosure.proof.region import Pencil, Quadratic, View
 from robaudit._core.arrays import Floats, Indices
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -38,7 +36,7 @@ def intercepts(
     return np.minimum(kept, cap + _least(-curvature, -slope, low, high), out=kept)
 
 
-def _rounding(frame: Frame) -> float:
+def rounding(frame: Frame) -> float:
     """Bound on the relative error of a sum over all rows, each of which took a few operations."""
     return 4 * _EPSILON * (frame.rows + frame.width**2 + 100)
 
@@ -55,8 +53,23 @@ def mean_charges(frame: Frame, view: View) -> Floats:
 
     A bucket that loses the weight share U saves at most U·‖t − p‖² over its rows.
     """
-    worst = np.maximum(view.high - view.residual, view.residual - view.low) ** 2
-    return frame.unit**2 * frame.bucket_sums(worst)[frame.bucket] * (1 + _rounding(frame))
+    worst = frame.bucket_sums(view.farthest**2)
+    at_centre = frame.bucket_sums(view.residual**2)
+    if worst @ frame.has_mean > 2 * at_centre @ frame.has_mean:
+        # A bucket's rows cannot all be at the ends of their intervals at once.
+        worst = np.minimum(worst, (np.sqrt(at_centre) + _bucket_reach(frame, view)) ** 2)
+    return frame.unit**2 * worst[frame.bucket] * (1 + rounding(frame))
+
+
+def _bucket_reach(frame: Frame, view: View) -> Floats:
+    """(m,) bounds on ‖Δ‖ over each bucket: the eighth root of the trace of its Gram matrix⁴."""
+    reach = np.zeros(len(frame.sizes))
+    for buckets, rows in frame.equal_buckets:
+        moves = view.rows[rows]
+        moves = moves.swapaxes(1, 2) if rows.shape[1] > frame.width else moves
+        gram = moves @ moves.swapaxes(1, 2)
+        reach[buckets] = ((gram @ gram) ** 2).sum(axis=(1, 2)) ** (1 / 8)
+    return reach
 
 
 def plain_bound(
@@ -76,131 +89,12 @@ def plain_bound(
     size += (np.abs(curvature) + 2) @ reach**2 + np.abs(slope) @ reach
     moves = view.rows[rows]
     matrix = (moves * curvature[:, None]).T @ moves
-    return Quadratic(float(constant - _rounding(frame) * size), slope @ moves, matrix)
+    return Quadratic(float(constant - rounding(frame) * size), slope @ moves, matrix)
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some whole buckets, with their rows laid end to end."""
-
-    buckets: Indices
-    sizes: Indices
-    rows: Indices
-
-    @classmethod
-    def of(cls, frame: Frame, buckets: Indices) -> Self:
-        sizes = frame.sizes[buckets]
-        offsets = (np.cumsum(frame.sizes) - frame.sizes)[buckets] - (np.cumsum(sizes) - sizes)
-        return cls(
-            buckets, sizes, frame.by_bucket[np.repeat(offsets, sizes) + np.arange(sizes.sum())]
-        )
-
-    @cached_property
-    def starts(self) -> Indices:
-        return np.cumsum(self.sizes) - self.sizes
-
-    def sums(self, values: Floats) -> Floats:
-        """(…, rows) → (…, buckets)."""
-        return np.add.reduceat(values, self.starts, axis=-1)
-
-    def spread(self, values: Floats) -> Floats:
-        """(…, buckets) → (…, rows)."""
-        return np.repeat(values, self.sizes, axis=-1)
-
-    def gradients(self, slope: Floats, moves: Floats) -> Floats:
-        """(nodes, buckets, d) sums of slope × move over each bucket's rows."""
-        from scipy.sparse import csr_array
-
-        nodes, rows = slope.shape
-        ends = np.append((self.starts + rows * np.arange(nodes)[:, None]).ravel(), slope.size)
-        spread = csr_array((slope.ravel(), np.tile(np.arange(rows), nodes), ends))
-        return np.reshape(spread @ moves, (nodes, len(self.sizes), moves.shape[1]))
-
-
-@dataclass(frozen=True)
-class Nodes:
-    """A block's buckets with their means fixed at a few values, the nodes.
-
-    Whatever its mean really is, a bucket adds at least the least, over its nodes, of
-    base + Σ_rows min((Δ − residual)², cap).
-
-    residual, cap: (nodes, rows). base: (nodes, buckets).
-    """
-
-    block: Block
-    residual: Floats
-    cap: Floats
-    base: Floats
-    low: Floats
-    high: Floats
-
-    @classmethod
-    def at(
-        cls,
-        frame: Frame,
-        view: View,
-        block: Block,
-        q: Floats,
-        price: float,
-        means: Floats,
-        q_means: Floats,
-        splits: Floats,
-    ) -> Self:
-        """Nodes at (nodes, buckets) `means`, where the q side's means are `q_means`.
-
-        Between two nodes a gap w apart, the bucket's sum is μ² plus a concave function. So it is
-        at least the smaller of the two node values, once they are lowered by (split·w)² and
-        ((1 − split)·w)². Beyond the outer nodes it only grows, but for rows whose residual can
-        still pass through zero; those get a cap of zero.
-        """
-        unit, low, high = frame.unit[block.rows], view.low[block.rows], view.high[block.rows]
-        means = np.sort(means, axis=0)
-        residual = view.residual[block.rows] - unit * block.spread(means)
-        q_squared = (q - frame.q_unit[block.rows] * block.spread(q_means)) ** 2
-        cap = q_squared + price
-        cap[0, residual[0] < high] = 0.0
-        cap[-1, residual[-1] > low] = 0.0
-
-        gaps = np.diff(means, axis=0)
-        penalty = np.zeros_like(means)
-        penalty[:-1] = (splits * gaps) ** 2
-        np.maximum(penalty[1:], ((1 - splits) * gaps) ** 2, out=penalty[1:])
-        q_sums = block.sums(q_squared)
-        size = 2 * block.sums(residual**2) + 2 * q_sums + price * block.sizes + penalty
-        return cls(block, residual, cap, -q_sums - penalty - _rounding(frame) * size, low, high)
-
-    def constants(self, curvature: Floats, slope: Floats) -> Floats:
-        """(nodes, buckets) K with node value ≥ K + Σ_rows (curvature·Δ² + slope·Δ)."""
-        rows = intercepts(self.residual, self.cap, self.low, self.high, curvature, slope)
-        return self.base + self.block.sums(rows)
-
-
-@dataclass(frozen=True)
-class Blend:
-    """How to put one quadratic below all of a bucket's nodes: K + gradient·x − ‖spread·x‖².
-
-    gradient: (buckets, d). spread: (buckets, r, d).
-    anchors: (nodes, buckets, r); each node bounds ‖spread·x‖² by its tangent at minus this point.
-    """
-
-    gradient: Floats
-    spread: Floats
-    anchors: Floats
-
-
-def noded_bound(
-    frame: Frame, view: View, nodes: Nodes, curvature: Floats, slope: Floats, blend: Blend
-) -> Quadratic:
-    """The bound for a block whose bucket means may move. `slope` is (nodes, rows)."""
-    block = nodes.block
-    moves, reach = view.rows[block.rows], view.radius[block.rows]
-    tangents = 2 * (blend.anchors.transpose(1, 0, 2) @ blend.spread).transpose(1, 0, 2)
-    unmatched = np.linalg.norm(block.gradients(slope, moves) - blend.gradient - tangents, axis=2)
-    loss = (blend.anchors**2).sum(axis=2) + unmatched
-    size = block.sums(np.abs(slope) * reach + (np.abs(curvature) + 2) * reach**2) + 2 * loss
-    size += (blend.spread**2).sum(axis=(1, 2)) + np.linalg.norm(blend.gradient, axis=1)
-    constants = nodes.constants(curvature, slope) - loss - _rounding(frame) * size
-
-    spread = blend.spread.reshape(blend.spread.shape[0] * blend.spread.shape[1], frame.width)
-    matrix = (moves * curvature[:, None]).T @ moves - spread.T @ spread
-    return Quadratic(float(constants.min(axis=0).sum()), blend.gradient.sum(axis=0), matrix)
+def certified(k: int, pencil: Pencil, price: float) -> int:
+    """The largest j ≤ k at which the cut, raised by price·(k − j), is positive on the region."""
+    if pencil.least_value > 0:
+        return k
+    short = -pencil.least_value / price * (1 + 1e-12)
+    return k - math.floor(short) - 1 if short < k else 0

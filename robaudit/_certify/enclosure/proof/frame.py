@@ -13,6 +13,15 @@ from robaudit._core.regression import NO_BUCKET
 # The computed controls lie within this angle of the true ones, per unit of condition number.
 _SPAN_ERROR = 1e-13
 _MOST_SPLIT_COLUMNS = 32
+_BATCH_ROWS = 8192
+
+
+@dataclass(frozen=True)
+class Quota:
+    """Only the removal sets that take at most `rows` rows from each level. `level` is (n,)."""
+
+    level: Indices
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Frame:
     q_unit: (n,) the user's unit vector in a bucket that is one of the user's, else 0.
     q_columns: (n, d') columns of the user's model.
     error: bound on the angle between the computed columns and the true ones.
+    quota: if given, what is proven in this frame covers only these sets.
     """
 
     p: Floats
@@ -39,6 +49,7 @@ class Frame:
     q_columns: Floats
     margin: float
     error: float
+    quota: Quota | None = None
 
     @property
     def rows(self) -> int:
@@ -62,6 +73,18 @@ class Frame:
     def has_mean(self) -> Mask:
         """(m,) false for the code that stands for "no bucket", and for unused codes."""
         return self.bucket_sums(self.unit) > 0
+
+    @cached_property
+    def equal_buckets(self) -> list[tuple[Indices, Indices]]:
+        """The buckets that have a mean, in batches of one size: (b,) codes and (b, size) rows."""
+        starts, batches = np.cumsum(self.sizes) - self.sizes, []
+        for size in np.unique(self.sizes[self.has_mean]):
+            codes = np.flatnonzero(self.has_mean & (self.sizes == size))
+            for part in np.array_split(
+                codes, min(len(codes), 1 + len(codes) * size // _BATCH_ROWS)
+            ):
+                batches.append((part, self.by_bucket[starts[part, None] + np.arange(size)]))
+        return batches
 
     def bucket_sums(self, values: Floats) -> Floats:
         return group_sums(self.bucket, values, len(self.sizes))

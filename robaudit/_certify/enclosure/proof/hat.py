@@ -9,9 +9,9 @@ If for every T the right side maps a box strictly into itself, the fit is unique
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import Block
+from robaudit._certify.enclosure.proof.block import Block
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import Floats, Indices
 from robaudit._core.budget import Budget
 from robaudit._core.threads import map_threads
 
@@ -35,6 +35,8 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
     middle, half = ((upper + lower) / 2)[order], ((upper - lower) / 2)[order]
     sample = np.random.default_rng(0).permutation(frame.rows)[: _sample_size(frame.rows, k)]
     rank = max(1, round(k * len(sample) / frame.rows))
+    quota = frame.quota
+    members = np.empty((0, 0), dtype=np.intp) if quota is None else _members(quota.level[order])
     limits = np.full((2, frame.rows), np.inf)
     step = max(1, _BLOCK_ENTRIES // frame.rows)
 
@@ -53,6 +55,8 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
             hat *= middle
             for side, combine in enumerate((np.add, np.subtract)):
                 combine(either, hat, out=score)
+                if quota is not None:
+                    _keep_largest(score, members[quota.level[rows]], quota.rows)
                 cutoff = np.maximum(np.partition(score[:, sample], -rank)[:, -rank, None], 0.0)
                 score -= cutoff
                 excess = np.maximum(score, 0.0, out=score).sum(axis=1)
@@ -63,6 +67,22 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
     extent = np.linalg.norm(box.max(axis=0)) + np.linalg.norm(frame.p)
     widened: Floats = limits * (1 + _ROUNDING) + 3 * frame.error * extent
     return widened
+
+
+def _members(level: Indices) -> Indices:
+    """(levels, largest size) the positions of each level's rows, padded with −1."""
+    sizes = np.bincount(level)
+    members = np.full((len(sizes), sizes.max()), -1)
+    members[np.arange(sizes.max()) < sizes[:, None]] = np.argsort(level, kind="stable")
+    return members
+
+
+def _keep_largest(score: Floats, own: Indices, count: int) -> None:
+    """Zero all but the `count` largest of each row's own level: no more of it can be removed."""
+    scores = np.where(own >= 0, np.take_along_axis(score, own, axis=1), -np.inf)
+    least = np.partition(scores, -count)[:, -count, None]
+    row, place = np.nonzero((own >= 0) & (scores < least))
+    score[row, own[row, place]] = 0.0
 
 
 def _sample_size(rows: int, k: int) -> int:
@@ -76,21 +96,17 @@ def _mean_shifts(frame: Frame, block: Block, upper: Floats, lower: Floats) -> tu
     The first, per row, multiplies the length of H_i on the bucket. The second, per bucket,
     multiplies Σ |u_j·H_ij|: half the largest shift of the mean per removed row.
     """
-    if not len(block.rows):
-        return np.empty(0), np.empty(0)
-    unit, upper, lower = frame.unit[block.rows], upper[block.rows], lower[block.rows]
     worst = np.maximum(upper, -lower)
-    by_length = unit**2 * block.spread(np.sqrt(block.sums(worst**2)))
+    by_length = frame.unit**2 * np.sqrt(frame.bucket_sums(worst**2))[frame.bucket]
 
-    by_sum = np.zeros(len(block.sizes))
-    for size in np.unique(block.sizes[block.sizes > 1]):
-        buckets = np.flatnonzero(block.sizes == size)
-        rows = block.starts[buckets, None] + np.arange(size)
-        rise = -np.cumsum(np.sort(-(unit * upper)[rows]), axis=1)[:, :-1]
-        fall = -np.cumsum(np.sort((unit * lower)[rows]), axis=1)[:, :-1]
+    by_sum = np.zeros(len(frame.sizes))
+    for buckets, rows in frame.equal_buckets:
+        unit = frame.unit[rows]
+        rise = -np.cumsum(np.sort(-unit * upper[rows]), axis=1)[:, :-1]
+        fall = -np.cumsum(np.sort(unit * lower[rows]), axis=1)[:, :-1]
         # The sum over the removed rows is minus the sum over the kept ones.
         moved = np.maximum(np.minimum(rise, fall[:, ::-1]), np.minimum(fall, rise[:, ::-1]))
-        left = np.cumsum(np.sort(unit[rows] ** 2), axis=1)[:, -2::-1]
-        shift = np.minimum(moved / left, (worst / unit)[rows].max(axis=1, keepdims=True))
-        by_sum[buckets] = (shift / np.arange(1, size)).max(axis=1, initial=0.0) / 2
-    return by_length, by_sum
+        left = np.cumsum(np.sort(unit**2), axis=1)[:, :-1][:, ::-1]
+        shift = np.minimum(moved / left, (worst[rows] / unit).max(axis=1, keepdims=True))
+        by_sum[buckets] = (shift / np.arange(1, rows.shape[1])).max(axis=1, initial=0.0) / 2
+    return by_length[block.rows], by_sum[block.buckets]

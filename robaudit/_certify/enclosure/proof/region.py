@@ -1,6 +1,7 @@
 """Where the refitted controls can be: an ellipsoid, and an interval for every row."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -90,6 +91,17 @@ class View:
         high = np.minimum(region.high - fitted, radius)
         # Limits that have crossed leave no coefficients at all, so any interval is valid.
         return cls(region, rows, frame.p - fitted, radius, np.minimum(low, high), high)
+
+    @cached_property
+    def farthest(self) -> Floats:
+        """(n,) the largest |t − p| on each interval."""
+        farthest: Floats = np.maximum(self.high - self.residual, self.residual - self.low)
+        return farthest
+
+    @cached_property
+    def half_width(self) -> float:
+        """Root mean square half-width of the intervals."""
+        return float(np.sqrt(np.mean((self.high - self.low) ** 2)) / 2)
 
 
 class Pencil:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import Block, Nodes, noded_bound
+from robaudit._certify.enclosure.proof.block import Block
 from robaudit._certify.enclosure.proof.frame import Frame
+from robaudit._certify.enclosure.proof.nodes import Nodes, gap_penalties, noded_bound
 from robaudit._certify.enclosure.proof.region import Quadratic, View
 from robaudit._certify.enclosure.tuning.grid import Grid
 from robaudit._certify.enclosure.tuning.prices import Demand, Prices
@@ -109,10 +110,7 @@ def _shared_bend(
 
 def _remember(grid: Grid, choice: Choice, constants: Floats, splits: Floats) -> None:
     """Keep the scores and chances for the next round, net of the penalties that spacing caused."""
-    gaps = np.diff(grid.means, axis=0)
-    penalty = np.zeros_like(grid.means)
-    penalty[:-1] = (splits * gaps) ** 2
-    penalty[1:] = np.maximum(penalty[1:], ((1 - splits) * gaps) ** 2)
+    penalty = gap_penalties(grid.means, splits)
     scores, constants = choice.scores + penalty, constants + penalty
     grid.excess = scores - scores.min(axis=0) + 0.2 * (constants - constants.min(axis=0))
     grid.chances += _MEMORY * (choice.chances - grid.chances)

@@ -17,10 +17,15 @@ _MOST_CARRIED = 0.8
 _LEAST_LEFT = 0.6
 
 
+def untrimmed_layout(problem: SignProblem, k: int, group: Indices) -> Layout:
+    """The layout for about k removals that has these groups and trusts every row."""
+    trust = np.ones(problem.rows)
+    return Layout(_scales(problem, k, group, trust), _large_buckets(problem, k), group, trust)
+
+
 def choose_frame(problem: SignProblem, k: int) -> tuple[Frame, Layout]:
     """A frame for about k removals, altered only where rare levels or extreme rows demand it."""
-    group, trust = np.zeros(problem.rows, dtype=np.intp), np.ones(problem.rows)
-    layout = Layout(_scales(problem, k, group, trust), _large_buckets(problem, k), group, trust)
+    layout = untrimmed_layout(problem, k, np.zeros(problem.rows, dtype=np.intp))
     frame = build_frame(problem, layout)
 
     def adopt(group: Indices, trust: Floats) -> tuple[Frame, Layout]:
@@ -31,7 +36,7 @@ def choose_frame(problem: SignProblem, k: int) -> tuple[Frame, Layout]:
         left = (new.p @ new.p - new.q @ new.q) * wider.scales[0] * wider.scales[1]
         return (new, wider) if left > _LEAST_LEFT * problem.slack else (frame, layout)
 
-    frame, layout = adopt(rare_groups(problem, k), trust)
+    frame, layout = adopt(rare_groups(problem, k), layout.trust)
     return adopt(layout.group, trust_in_rows(frame, k))
 
 

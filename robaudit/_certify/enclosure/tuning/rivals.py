@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import Blend
+from robaudit._certify.enclosure.proof.nodes import Blend
 from robaudit._core.arrays import Floats
 
 # A node may keep its own slopes or move them towards the bucket's average.

@@ -1,0 +1,1 @@
+"""Speed, memory and tightness. Run with `make bench`."""

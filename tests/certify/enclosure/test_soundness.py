@@ -1,0 +1,111 @@
+"""The enclosure against enumeration and against the searches.
+
+ROBAUDIT_EXHAUSTIVE=1 (`make exhaustive`) runs the full numbers of problems and prints a summary.
+"""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from robaudit._certify.enclosure import cases, enclose
+from robaudit._certify.enclosure.work import Work
+from robaudit._core.budget import Budget
+from robaudit._core.fit import fit
+from robaudit._core.problem import sign_problems
+from robaudit._core.regression import Regression
+from robaudit._search import Threshold, search
+from tests.certify.enclosure.checks import enclosed, solved
+from tests.oracles.enumeration import estimates_at, fewest_removals
+from tests.problems import KINDS, simulate
+
+EXHAUSTIVE = bool(os.environ.get("ROBAUDIT_EXHAUSTIVE"))
+
+
+def summarise(title, results):
+    """Print how often the bound is exact, among all and where the truth is above 1."""
+    exact, hard, hard_exact = Counter(), Counter(), Counter()
+    for seed, (lower, truth) in enumerate(results):
+        for kind in (KINDS[seed % len(KINDS)], "all"):
+            exact[kind] += lower == truth
+            hard[kind] += truth > 1
+            hard_exact[kind] += lower == truth > 1
+    print(f"\n{title}: {len(results)} problems, {exact['all']} exact. Exact where above 1:")
+    for kind in (*KINDS, "all"):
+        print(f"  {kind:16} {hard_exact[kind]:5} of {hard[kind]}")
+    return hard_exact["all"] / hard["all"]
+
+
+def test_never_above_enumeration():
+    results = []
+    for seed in range(5040 if EXHAUSTIVE else 144):
+        regression, threshold, truth = solved(seed)
+        lower = enclosed(regression, threshold, truth + seed % 2)
+        assert lower <= truth, f"seed {seed}"
+        results.append((lower, truth))
+    assert summarise("Against enumeration", results) > 0.6
+
+
+def test_never_above_a_found_set():
+    results = []
+    for seed in range(312 if EXHAUSTIVE else 24):
+        rng = np.random.default_rng(seed)
+        rows = int(rng.choice([100, 200, 400, 800, 1600] if EXHAUSTIVE else [100, 200, 400]))
+        regression = simulate(seed, rows, strength=rng.uniform(1.5, 5))
+        sets = search(regression, fit(regression), Threshold(0.0), most=rows, budget=Budget())
+        upper = min(len(removal.rows) for removal in sets.values() if removal)
+        lower = enclosed(regression, 0.0, upper)
+        assert lower <= upper, f"seed {seed}"
+        results.append((lower, upper))
+    assert summarise("Against the searches", results) > 0.6
+
+
+def small_panel(seed, units=4, periods=6):
+    rng = np.random.default_rng(seed)
+    unit, period = np.divmod(np.arange(units * periods), periods)
+    regressor = rng.standard_normal(len(unit))
+    return Regression.build(
+        regressor + rng.standard_t(3, len(unit)),
+        regressor,
+        controls=(unit[:, None] == np.arange(1, units)).astype(float),
+        bucket=period % 2,
+    )
+
+
+def test_the_split_into_cases_is_never_above_enumeration():
+    certified = 0
+    for seed in range(100 if EXHAUSTIVE else 8):
+        regression = small_panel(seed)
+        threshold = np.nanmin(estimates_at(regression, 4))
+        problem = sign_problems(regression, fit(regression), threshold)[0]
+        safe = cases.by_cases(problem, 0, 4, Work(5, Budget()))
+        assert safe < fewest_removals(regression, threshold, 4), f"seed {seed}"
+        certified += safe
+    assert certified >= 12
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-8, 1e-13])
+def test_a_dummy_with_a_tiny_perturbation_is_brittle(noise):
+    """Without its three rows, such a column can explain the outcome and take the sign with it."""
+    rng = np.random.default_rng(0)
+    regressor = rng.standard_normal(300)
+    outcome = regressor + rng.standard_normal(300)
+    dummy = (np.arange(300) < 3).astype(float)
+
+    def regression(column):
+        bucket = np.zeros(300, dtype=np.intp)
+        return Regression.build(outcome, regressor, controls=column[:, None], bucket=bucket)
+
+    brittle = regression(dummy + noise * (1 - dummy) * (outcome + regressor))
+    assert fit(brittle.select(dummy == 0)).estimate == pytest.approx(-1)
+    assert enclosed(brittle, 0.0, 30) <= 3
+    assert enclosed(regression(dummy), 0.0, 30) == 31
+
+
+def test_no_certificate_within_the_margin():
+    regression = simulate(0, 50)
+    fitted = fit(regression)
+    problem = sign_problems(regression, fitted, fitted.estimate * (1 - 1e-12))[0]
+    result = enclose(problem, most=5, budget=Budget())
+    assert (result.lower, result.obstacle) == (1, "margin")
