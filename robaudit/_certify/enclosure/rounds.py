@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from robaudit._certify.enclosure.proof.block import Block
-from robaudit._certify.enclosure.proof.cut import allowance, mean_charges, plain_bound
+from robaudit._certify.enclosure.proof.cut import Prices, allowance, mean_charges, plain_bound
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.region import Quadratic, View
 from robaudit._certify.enclosure.tuning.buckets import Outcome, bound_block
 from robaudit._certify.enclosure.tuning.grid import NODES, Grid
-from robaudit._certify.enclosure.tuning.prices import Demand, Market, Prices
+from robaudit._certify.enclosure.tuning.prices import Demand, Market
 from robaudit._certify.enclosure.tuning.rows import Spread, best_hinge, parabola
 from robaudit._certify.enclosure.work import Work
 from robaudit._core.arrays import Floats, Indices
@@ -33,10 +33,10 @@ class Cutter:
     """
 
     def __init__(self, frame: Frame, price: float, *, against_zero: bool = False) -> None:
-        self.frame, self.against_zero = frame, against_zero
-        q = frame.p if against_zero else frame.q
-        self.prices = Prices(price, np.zeros(frame.q_columns.shape[1]), q, 0.0)
-        self.demand = Demand.none(q)
+        self.frame = replace(frame, q=frame.p) if against_zero else frame
+        self.against_zero = against_zero
+        self.prices = Prices.of(self.frame, price, np.zeros(frame.q_columns.shape[1]))
+        self.demand = Demand.none(self.frame.q)
         self.grid = Grid.blank(len(frame.sizes))
         self.stiffness, self.last_move = 1.0, 0.0
 
@@ -53,6 +53,7 @@ class Cutter:
         """
         frame = self.frame
         price = self.prices.price
+        # Every move is taken to be uncertain by this much, which smooths the choices.
         blur = np.sqrt(price) * min(0.05, precision / price / np.sqrt(k) / 4)
         spread, charges = Spread.of(view, blur), mean_charges(frame, view)
         # The first cut finds the price's level without nodes, which would follow it too slowly.
@@ -62,7 +63,7 @@ class Cutter:
         plain = np.delete(np.arange(frame.rows), noded)
 
         market = Market(frame, view, spread, k, plain, charges, noded, self.demand, self.stiffness)
-        prices = market.improve(replace(self.prices, blur=blur), move_q=not self.against_zero)
+        prices = market.improve(self.prices, 1e-3 * blur**2, move_q=not self.against_zero)
         self._adapt(prices)
         slack = precision / (sum(len(block.buckets) for block in blocks) + 1)
 

@@ -80,20 +80,21 @@ def test_the_second_factor_is_the_longest_run_of_exclusive_dummies():
 
 def test_an_exhausted_budget_keeps_what_was_proven():
     problem = problem_of(design())
-    full = enclose(problem, most=60, budget=Budget())
-    reached = []
-    for allowed in (1, 8, 12):
-        budget, calls = Budget(), iter(range(1, 10**6))
 
-        def count(stage, share, budget=budget, calls=calls, allowed=allowed):
-            budget.interrupted |= next(calls) >= allowed
+    def stopped_after(steps):
+        budget, seen = Budget(), []
+
+        def count(stage, share):
+            seen.append(share)
+            budget.interrupted = len(seen) >= steps
 
         budget.on_progress = count
-        result = enclose(problem, most=60, budget=budget)
-        assert result.obstacle == "budget"
-        reached.append(result.lower)
-    assert reached == sorted(reached)
-    assert reached[0] == 1 < reached[-1] <= full.lower
+        return enclose(problem, most=40, budget=budget), len(seen)
+
+    full, steps = stopped_after(np.inf)
+    first, last = stopped_after(1)[0], stopped_after(steps - 1)[0]
+    assert first.obstacle == last.obstacle == "budget"
+    assert first.lower == 1 < last.lower < full.lower == 41
 
 
 def test_the_thread_count_changes_nothing(monkeypatch):

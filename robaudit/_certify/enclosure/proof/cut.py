@@ -9,6 +9,8 @@ smaller. The functions here bound the sum of those minima from below by a quadra
 """
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +19,19 @@ from robaudit._certify.enclosure.proof.region import Pencil, Quadratic, View
 from robaudit._core.arrays import Floats, Indices
 
 _EPSILON = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The multipliers that all rows share: the price τ > 0, and the fit of q that leaves q̃."""
+
+    price: float
+    q_fit: Floats
+    q: Floats
+
+    @classmethod
+    def of(cls, frame: Frame, price: float, q_fit: Floats) -> Self:
+        return cls(max(price, 1e-100), q_fit, frame.q - frame.q_columns @ q_fit)
 
 
 def _least(a: Floats, b: Floats, low: Floats, high: Floats) -> Floats:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._certify.enclosure.proof.block import Block
+from robaudit._certify.enclosure.proof.cut import Prices
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.nodes import Nodes, gap_penalties, noded_bound
 from robaudit._certify.enclosure.proof.region import Quadratic, View
 from robaudit._certify.enclosure.tuning.grid import Grid
-from robaudit._certify.enclosure.tuning.prices import Demand, Prices
+from robaudit._certify.enclosure.tuning.prices import Demand
 from robaudit._certify.enclosure.tuning.rivals import SHARES, Choice, choose_blend
 from robaudit._certify.enclosure.tuning.rows import Spread, best_hinge, best_slope, parabola
 from robaudit._core.arrays import Floats, group_sums

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from robaudit._certify.enclosure.proof.cut import Prices
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.region import View
 from robaudit._certify.enclosure.tuning.rows import Spread, best_hinge
@@ -12,19 +13,6 @@ from robaudit._core.arrays import Floats, Indices
 from robaudit._core.threads import map_threads, row_blocks
 
 _NEWTON_STEPS = 3
-
-
-@dataclass(frozen=True)
-class Prices:
-    """price: τ. q_fit: coefficients on the q side's columns. q: (n,) what that fit leaves.
-
-    blur: every row's move is taken to be uncertain by this much, which smooths the choices.
-    """
-
-    price: float
-    q_fit: Floats
-    q: Floats
-    blur: float
 
 
 @dataclass
@@ -65,7 +53,7 @@ class Market:
     demand: Demand
     stiffness: float
 
-    def improve(self, prices: Prices, *, move_q: bool) -> Prices:
+    def improve(self, prices: Prices, tolerance: float, *, move_q: bool) -> Prices:
         """A few guarded Newton steps. Without `move_q` only the price changes."""
         columns = self.frame.q_columns if move_q else np.empty((self.frame.rows, 0))
         pull, resistance = self._noded_response(columns)
@@ -81,7 +69,7 @@ class Market:
         step = self._step(prices.price, gradient, hessian)
         for _ in range(_NEWTON_STEPS):
             promised = gradient @ step
-            if promised < 1e-3 * prices.blur**2:
+            if promised < tolerance:
                 break
             trial = evaluate(shift + step)
             if trial[0] >= value:
@@ -90,8 +78,7 @@ class Market:
             else:
                 step = step * np.clip(promised / (2 * (promised + value - trial[0])), 0.05, 0.5)
         q_fit = prices.q_fit + shift[1:] if move_q else prices.q_fit
-        q = self.frame.q - columns @ q_fit if move_q else prices.q
-        return Prices(prices.price + shift[0], q_fit, q, prices.blur)
+        return Prices.of(self.frame, prices.price + shift[0], q_fit)
 
     def _step(self, price: float, gradient: Floats, hessian: Floats) -> Floats:
         """Newton's step, stiffened so that the price changes by less than half."""

@@ -1,0 +1,30 @@
+"""python -m benchmarks [PART ...], from the repository's root. See docs/benchmarks.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import commands
+from benchmarks.measure import python
+
+
+def dense(_: Path) -> None:
+    print("\n## OHARE beside its dense transcription\n")
+    print(python("-m", "benchmarks.paper").output)
+
+
+def main() -> None:
+    parts = commands.studies, commands.oregon, commands.scaling, commands.startup, dense
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description="Measure speed, memory and tightness.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
+    names = parser.parse_args().parts or list(by_name)
+    if unknown := set(names) - set(by_name):
+        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(by_name)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in names:
+            by_name[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
