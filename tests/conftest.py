@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+# Set before numpy loads. On the oracles' small matrices, BLAS threads mostly wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def data_dir():
