@@ -96,14 +96,14 @@ def whitening(factor: Floats, tolerance: float = RANK_TOLERANCE) -> tuple[Floats
     return transform, float(singular[0] / singular[rank - 1])
 
 
-def project(regression: Regression) -> Projection:
+def project(regression: Regression, tolerance: float = RANK_TOLERANCE) -> Projection:
     """Orthonormalise the buckets and controls, leaving out the directions that they have lost."""
     levels, bucket = np.unique(regression.bucket, return_inverse=True)
     totals = group_sums(bucket, regression.weights, len(levels))
     unit = np.sqrt(regression.weights / totals[bucket]) * (regression.bucket != NO_BUCKET)
 
     basis = within(regression.controls, regression.bucket, regression.weights)
-    transform, condition = whitening(triangular_factor(basis))
+    transform, condition = whitening(triangular_factor(basis), tolerance)
     basis = basis @ transform
     if basis.shape[1]:
         # Whitening magnifies rounding by the condition number; one more pass removes that.

@@ -51,9 +51,8 @@ class Attempt:
             region = hat.within(None)
         gains = frame.p**2 - frame.q**2
         price = max(gains[largest(gains, k)[-1]], 1e-3 * gains.sum() / k)
-        return cls(
-            frame, k, region, Cutter(frame, price + 2 * View.of(frame, region).half_width ** 2), hat
-        )
+        price += 2 * View.of(frame, region).half_width ** 2
+        return cls(frame, k, region, Cutter(frame, price), hat)
 
     def narrowed(self, k: int, work: Work) -> Self:
         """An attempt at a smaller k that starts where this one stopped."""
@@ -72,7 +71,7 @@ class Attempt:
             price = self.cutter.prices.price
             precision = 0.02 * max(min(deficit, self.k * price), 0.2 * price)
             cut = self.cutter.cut(view, self.k, precision, work)
-            if not (math.isfinite(cut.constant) and np.isfinite(cut.matrix).all()):
+            if not cut.finite:
                 return
             pencil = Pencil(cut)
             self.proven = max(self.proven, certified(self.k, pencil, self.cutter.prices.price))

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from robaudit._certify.enclosure.climb import Climb
-from robaudit._certify.enclosure.proof.frame import Frame, Quota, build_frame
-from robaudit._certify.enclosure.tuning.layout import untrimmed_layout
+from robaudit._certify.enclosure.proof.frame import Frame, Quota
+from robaudit._certify.enclosure.proof.layout import plain_frame, widened_frame
+from robaudit._certify.enclosure.tuning.framing import untrimmed_layout
 from robaudit._certify.enclosure.work import Work, cut_cost
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.problem import SignProblem
@@ -32,21 +33,25 @@ def by_cases(problem: SignProblem, safe: int, most: int, work: Work) -> int:
     if len(sizes) < 3 or most <= safe or 2 * most < typical or quota.rows < 1:
         return safe
 
-    def frame_for(k: int, freed: Mask | None = None) -> Frame:
-        """Rows that are `freed` get a mean each, so that removing them gains nothing more."""
-        group = np.zeros_like(level) if freed is None else np.where(freed, np.cumsum(freed), 0)
-        return build_frame(problem, untrimmed_layout(problem, k, group))
+    def within_quota(k: int) -> Frame:
+        layout = untrimmed_layout(problem, k, np.zeros_like(level))
+        return replace(plain_frame(problem, layout), quota=quota)
+
+    def outside_of(freed: Mask, k: int) -> Frame | None:
+        """The freed rows get a mean each, so that removing them gains nothing more."""
+        group = np.where(freed, np.cumsum(freed), 0)
+        return widened_frame(problem, untrimmed_layout(problem, k, group))
 
     crowded = np.flatnonzero(sizes > quota.rows)
-    if work.left < _ROUNDS_PER_LEVEL * len(crowded) * cut_cost(frame_for(most)):
+    if work.left < _ROUNDS_PER_LEVEL * len(crowded) * cut_cost(within_quota(most)):
         return safe
     spent = quota.rows + 1
     for code in crowded:
-        outside = Climb(partial(frame_for, freed=level == code), work, 0, most - spent + 1).run()
+        outside = Climb(partial(outside_of, level == code), work, 0, most - spent + 1).run()
         most = spent + outside if outside else quota.rows
         if most <= safe:
             return safe
-    return Climb(lambda k: replace(frame_for(k), quota=quota), work, safe, most + 1).run()
+    return Climb(within_quota, work, safe, most + 1).run()
 
 
 def second_factor(controls: Floats) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 from robaudit._certify.enclosure.cases import by_cases
 from robaudit._certify.enclosure.climb import Climb
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.tuning.layout import choose_frame, leverage_of
+from robaudit._certify.enclosure.tuning.framing import choose_frame, leverage_of
 from robaudit._certify.enclosure.work import Work, round_cost, work_limit
 from robaudit._core.arrays import Indices, largest
 from robaudit._core.budget import Budget

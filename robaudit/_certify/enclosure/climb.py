@@ -21,14 +21,14 @@ _REUSE = 0.75
 class Climb:
     """Attempts at several sizes, each from the region of the nearest larger one that stalled.
 
-    frame_for: makes a frame that suits a size.
+    frame_for: makes a frame that suits a size, if it can.
     safe: no set of this many rows or fewer reaches the target.
     failed: the smallest size given up on.
     stalled: the last few attempts that did not succeed, largest size first.
     trapped: whether the region had at least become narrow at `failed`.
     """
 
-    frame_for: Callable[[int], Frame]
+    frame_for: Callable[[int], Frame | None]
     work: Work
     safe: int
     failed: int
@@ -72,16 +72,19 @@ class Climb:
                 if self.stalled[-1].proven > self.safe:
                     self.safe = self.stalled.pop().proven
 
-    def _attempt(self, k: int) -> Attempt | None:
+    def _begin(self, k: int) -> Attempt | None:
         if self.stalled and k >= _REUSE * self._made_for:
-            attempt = self.stalled[-1].narrowed(k, self.work)
-        else:
-            frame = self.frame_for(k)
-            self.work.spend(2 * cut_cost(frame))
-            first = Attempt.begin(frame, k, self.work)
-            if first is None:
-                return None
-            attempt = first
+            return self.stalled[-1].narrowed(k, self.work)
+        frame = self.frame_for(k)
+        if frame is None:
+            return None
+        self.work.spend(2 * cut_cost(frame))
+        return Attempt.begin(frame, k, self.work)
+
+    def _attempt(self, k: int) -> Attempt | None:
+        attempt = self._begin(k)
+        if attempt is None:
+            return None
         attempt.run(self.work)
         if attempt.proven < k:
             if not self.stalled or attempt.frame is not self.stalled[-1].frame:

@@ -33,6 +33,8 @@ def ellipsoid_start(frame: Frame, k: int, work: Work) -> Region | None:
     cutter = Cutter(frame, 2 * float(np.mean(view.radius**2)), against_zero=True)
     for _ in range(_ELLIPSOID_TRIES):
         cut = cutter.cut(view, k, 0.01 * k * cutter.prices.price, work)
+        if not cut.finite:
+            break
         pencil = Pencil(cut, sphere_only=True)
         if pencil.least_value > 0:
             return view.region

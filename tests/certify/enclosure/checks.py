@@ -10,7 +10,8 @@ import numpy as np
 
 from robaudit._certify.enclosure import enclose
 from robaudit._certify.enclosure.proof import block, cut, hat, nodes
-from robaudit._certify.enclosure.proof.frame import Layout, Quota, build_frame
+from robaudit._certify.enclosure.proof.frame import Quota
+from robaudit._certify.enclosure.proof.layout import Layout, plain_frame, widened_frame
 from robaudit._certify.enclosure.proof.region import Region, View
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
@@ -59,7 +60,8 @@ def random_frame(seed, rows=12):
         rng.choice([-1, 0, 1, 2], rows, p=[0.1, 0.7, 0.1, 0.1]) * altered,
         np.where(altered & (rng.random(rows) < 0.3), rng.uniform(0.01, 1, rows), 1.0),
     )
-    return build_frame(problem, layout), problem, layout
+    frame = (widened_frame if altered else plain_frame)(problem, layout)
+    return frame, problem, layout
 
 
 def regress(values, columns, bucket, unit, kept):

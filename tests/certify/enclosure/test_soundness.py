@@ -5,6 +5,7 @@ ROBAUDIT_EXHAUSTIVE=1 (`make exhaustive`) runs the full numbers of problems and 
 
 import os
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -101,6 +102,38 @@ def test_a_dummy_with_a_tiny_perturbation_is_brittle(noise):
     assert fit(brittle.select(dummy == 0)).estimate == pytest.approx(-1)
     assert enclosed(brittle, 0.0, 30) <= 3
     assert enclosed(regression(dummy), 0.0, 30) == 31
+
+
+@pytest.mark.parametrize("outlier", [4, 1e5])
+@pytest.mark.parametrize("trace", [1e-9, 1.5e-10, 1e-11, 1e-12])
+def test_twin_controls_that_differ_on_one_row_and_by_a_trace(trace, outlier):
+    """Without that row the trace becomes a control, however small it is beside the outliers."""
+    x, noise, twin, hidden = np.random.default_rng(1).standard_normal((4, 100))
+    twin[1:3] = outlier, -outlier
+    controls = np.column_stack([twin, twin + 0.1 * (np.arange(100) == 0) + trace * hidden])
+    regression = Regression.build(
+        x + noise + 3 * hidden, x + 2 * hidden, controls=controls, bucket=np.zeros(100, np.intp)
+    )
+    # The same span, in columns that leave nothing to a tolerance.
+    plain = replace(regression, controls=np.column_stack([twin, controls[:, 1] - twin]))
+    assert fit(plain).estimate > 1 > fit(plain.select(np.arange(100) > 2)).estimate
+    assert enclosed(regression, 1.0, 40) <= 3
+
+
+def test_light_rows_far_from_the_heavy_ones_hide_no_control():
+    x, noise, twin, hidden = np.random.default_rng(2).standard_normal((4, 250))
+    hidden[:3], x[:3], noise[:3] = 7, 3, 3
+    row = np.arange(250)
+    twin += 2e4 * (row < 100)
+    regression = Regression.build(
+        x + noise,
+        x,
+        controls=np.column_stack([row == 50, twin, twin + 1e-6 * hidden]),
+        bucket=np.zeros(250, np.intp),
+        weights=np.where(row < 100, 1.0, 1e-9),
+    )
+    threshold = fit(regression.select(row > 2)).estimate
+    assert enclosed(regression, threshold, 20) <= 3
 
 
 def test_no_certificate_within_the_margin():

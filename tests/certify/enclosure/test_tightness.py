@@ -9,7 +9,7 @@ import robaudit
 from benchmarks.studies import STUDIES
 from robaudit._certify.enclosure import enclose
 from robaudit._certify.enclosure.cases import second_factor
-from robaudit._certify.enclosure.tuning.layout import rare_groups
+from robaudit._certify.enclosure.tuning.framing import rare_groups
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems

@@ -26,6 +26,10 @@ class Quadratic:
     gradient: Floats
     matrix: Floats
 
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.constant + self.gradient.sum() + self.matrix.sum()))
+
     def __add__(self, other: Self) -> Self:
         return type(self)(
             self.constant + other.constant,

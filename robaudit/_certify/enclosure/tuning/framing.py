@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.frame import Frame, Layout, build_frame
+from robaudit._certify.enclosure.proof.frame import Frame
+from robaudit._certify.enclosure.proof.layout import Layout, plain_frame, widened_frame
 from robaudit._core.arrays import Floats, Indices, group_sums, largest
 from robaudit._core.problem import SignProblem
 from robaudit._core.projection import Projection
@@ -26,13 +27,14 @@ def untrimmed_layout(problem: SignProblem, k: int, group: Indices) -> Layout:
 def choose_frame(problem: SignProblem, k: int) -> tuple[Frame, Layout]:
     """A frame for about k removals, altered only where rare levels or extreme rows demand it."""
     layout = untrimmed_layout(problem, k, np.zeros(problem.rows, dtype=np.intp))
-    frame = build_frame(problem, layout)
+    frame = plain_frame(problem, layout)
 
     def adopt(group: Indices, trust: Floats) -> tuple[Frame, Layout]:
         wider = Layout(_scales(problem, k, group, trust), layout.promoted, group, trust)
-        if (wider.altered == layout.altered).all():
+        unchanged = (wider.altered == layout.altered).all()
+        new = None if unchanged else widened_frame(problem, wider)
+        if new is None:
             return frame, layout
-        new = build_frame(problem, wider)
         left = (new.p @ new.p - new.q @ new.q) * wider.scales[0] * wider.scales[1]
         return (new, wider) if left > _LEAST_LEFT * problem.slack else (frame, layout)
 
