@@ -21,6 +21,8 @@ def main() -> None:
     names = parser.parse_args().parts or list(by_name)
     if unknown := set(names) - set(by_name):
         parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(by_name)}")
+    # As in an installed copy, so that no command spends its time compiling the source.
+    python("-m", "compileall", "-q", "robaudit")
     with tempfile.TemporaryDirectory() as scratch:
         for name in names:
             by_name[name](Path(scratch))

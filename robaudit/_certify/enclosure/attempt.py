@@ -16,11 +16,14 @@ from robaudit._core.arrays import Floats, Indices, largest
 
 # An attempt has stalled when, over this many rounds, the region's log size fell by less than this.
 _STALLS = ((6, 0.002), (12, 0.025))
+_HURRIED = ((4, 0.03),)
 _SLOW = ((4, 0.12),)
 # Above this typical half-width, in units of the data's spread, a region counts as wide.
 _WIDE = 0.3
 # A cut that falls short by fewer rows than this is near the end.
 _NEAR = 4
+# Rounds are scarce when the work that is left pays for fewer than this.
+_SCARCE = 200
 
 
 @dataclass
@@ -62,13 +65,20 @@ class Attempt:
             region = hat.within(region)
         return type(self)(self.frame, k, region, self.cutter.fork(), hat)
 
-    def run(self, work: Work) -> None:
-        """Stop when k is proven, on a stall, or when the work runs out."""
+    def forget(self) -> None:
+        """Keep the region and the price, and start the other heuristics afresh."""
+        self.cutter = Cutter(self.frame, self.cutter.prices.price)
+
+    def run(self, work: Work, *, hopeful: bool = True) -> None:
+        """Stop when k is proven, on a stall, or when the work runs out.
+
+        Unless `hopeful`, slow progress in a wide region also stops it when rounds are scarce.
+        """
         changes: list[float] = []
         deficit = math.inf
         view = View.of(self.frame, self.region)
         while work.left:
-            price = self.cutter.prices.price
+            price, spent = self.cutter.prices.price, work.spent
             precision = 0.02 * max(min(deficit, self.k * price), 0.2 * price)
             cut = self.cutter.cut(view, self.k, precision, work)
             if not cut.finite:
@@ -92,7 +102,9 @@ class Attempt:
             deficit = closer
             if self.wide and _stalled(changes, _SLOW) and self._add_hat(work):
                 view, changes = View.of(self.frame, self.region), []
-            elif _stalled(changes, _STALLS):
+                continue
+            hurried = not hopeful and self.wide and work.left < _SCARCE * (work.spent - spent)
+            if _stalled(changes, _HURRIED if hurried else _STALLS):
                 return
 
     def _add_hat(self, work: Work) -> bool:

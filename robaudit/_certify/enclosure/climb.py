@@ -13,6 +13,8 @@ _RETREAT_WITHOUT_START = 0.15
 _LARGEST_RETREAT = 0.3
 _ADVANCE = 1.5
 _RESUMES = 3
+# A size deserves patience once this share of it is known to be safe.
+_HOPEFUL = 0.85
 # A frame and its regions serve sizes down to this share of the one that they were made for.
 _REUSE = 0.75
 
@@ -65,12 +67,16 @@ class Climb:
         return self.safe
 
     def _resume(self) -> None:
-        """The heuristics are noisy, so the last size to stall may succeed if it goes on."""
+        """The heuristics are noisy, so a size that stalled just short may yet succeed."""
         for _ in range(_RESUMES):
-            if self.stalled and self.stalled[-1].k == self.safe + 1 and self.stalled[-1].wide:
-                self.stalled[-1].run(self.work)
-                if self.stalled[-1].proven > self.safe:
-                    self.safe = self.stalled.pop().proven
+            if not self.stalled:
+                return
+            last = self.stalled[-1]
+            if last.wide and last.k == self.safe + 1 and last.proven >= _HOPEFUL * last.k:
+                last.forget()
+                last.run(self.work)
+                if last.proven == last.k:
+                    self.safe = self.stalled.pop().k
 
     def _begin(self, k: int) -> Attempt | None:
         if self.stalled and k >= _REUSE * self._made_for:
@@ -85,7 +91,7 @@ class Climb:
         attempt = self._begin(k)
         if attempt is None:
             return None
-        attempt.run(self.work)
+        attempt.run(self.work, hopeful=self.safe >= _HOPEFUL * k)
         if attempt.proven < k:
             if not self.stalled or attempt.frame is not self.stalled[-1].frame:
                 self._made_for = k

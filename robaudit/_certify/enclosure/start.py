@@ -49,9 +49,10 @@ def ellipsoid_start(frame: Frame, k: int, work: Work) -> Region | None:
 
 @dataclass(frozen=True)
 class HatBox:
-    """A box that holds the fit, from the normal equations. Each pass costs n²."""
+    """A box that holds the fit without any k rows, from the normal equations. A pass costs n²."""
 
     frame: Frame
+    k: int
     box: Floats
 
     @classmethod
@@ -66,7 +67,7 @@ class HatBox:
             work.spend(hat_cost(frame))
             mapped = image(frame, k, guess, work.budget)
             if (mapped < guess).all():
-                return cls(frame, mapped)
+                return cls(frame, k, mapped)
             if not work.left or np.median(mapped) > _USELESS or mapped.max() > _USELESS**4:
                 break
             # Overshoot where the box keeps growing, and leave a little room everywhere.
@@ -76,13 +77,13 @@ class HatBox:
 
     def tightened(self, k: int, work: Work) -> Self:
         """For this k or a smaller one. The fit is its own image, so it lies in the box's image."""
-        box = self.box
-        for _ in range(1 + _passes(self.frame, 0.04 * work.left)):
+        box, passes = self.box, _passes(self.frame, 0.05 * work.left) + (k < 0.94 * self.k)
+        for _ in range(passes):
             work.spend(hat_cost(self.frame))
             before, box = box, np.minimum(box, image(self.frame, k, box, work.budget))
             if box.sum() > 0.98 * before.sum():
                 break
-        return type(self)(self.frame, box)
+        return type(self)(self.frame, k if passes else self.k, box)
 
     def within(self, region: Region | None) -> Region:
         """The part of the region that is in the box, or the box inside a small ellipsoid."""

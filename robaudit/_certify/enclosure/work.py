@@ -38,9 +38,9 @@ def round_cost(rows: int, width: int) -> float:
 def hat_cost(frame: Frame) -> float:
     """One pass over the hat matrix."""
     bucketed = float((frame.unit > 0).mean())
-    return 5e-4 + frame.rows**2 * (4e-9 + 7e-9 * bucketed + 6e-11 * frame.width)
+    return 5e-4 + frame.rows**2 * (3.5e-9 + 7e-9 * bucketed + 8e-11 * frame.width)
 
 
 def work_limit(rows: int, width: int) -> float:
     """What one certificate may cost: little for small problems, then a fixed number of rounds."""
-    return max(min(1 + rows / 100, 11.0) + 5e-5 * rows, 40 * round_cost(rows, width))
+    return max(min(1 + rows / 100, 9.0) + 5e-5 * rows, 40 * round_cost(rows, width))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._core.arrays import Floats, Indices
+from robaudit._core.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,19 @@ class Block:
 
     def gradients(self, slope: Floats, moves: Floats) -> Floats:
         """(nodes, buckets, d) sums of slope × move over each bucket's rows."""
-        from scipy.sparse import csr_array
+        sums = np.empty((len(slope), len(self.sizes), moves.shape[1]))
+        for buckets, rows, real in self._padded:
+            padded = (slope[:, rows] * real).swapaxes(0, 1)
+            sums[:, buckets] = (padded @ moves[rows]).swapaxes(0, 1)
+        return sums
 
-        nodes, rows = slope.shape
-        ends = np.append((self.starts + rows * np.arange(nodes)[:, None]).ravel(), slope.size)
-        spread = csr_array((slope.ravel(), np.tile(np.arange(rows), nodes), ends))
-        return np.reshape(spread @ moves, (nodes, len(self.sizes), moves.shape[1]))
+    @cached_property
+    def _padded(self) -> list[tuple[Indices, Indices, Mask]]:
+        """Buckets of like size, with (b, largest size) rows and a mask of those that are theirs."""
+        magnitude, batches = np.ceil(np.log2(self.sizes)), []
+        for value in np.unique(magnitude):
+            buckets = np.flatnonzero(magnitude == value)
+            places = np.arange(self.sizes[buckets].max())
+            real = places < self.sizes[buckets, None]
+            batches.append((buckets, self.starts[buckets, None] + places * real, real))
+        return batches
