@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class Result(_audit.Result):
     """Bounds on the fewest rows whose removal reaches the target.
 
-    lower: proven; no set of fewer rows reaches the target.
+    lower: it is proven that the target takes at least this many rows.
     upper: the size of `witness`, a set confirmed by a fresh refit; None if none was found.
     certificates, searches: each method's own lower and upper bound.
 
@@ -99,8 +99,8 @@ def audit(
 
     data: a DataFrame, or the path of a Stata, delimited, Excel, Parquet, SPSS or SAS file.
     formula: in the style of R, fixest or Stata.
-    coef: a coefficient or a linear combination; by default the endogenous regressor, else the
-        first term.
+    coef: a coefficient or a linear combination; without it, an IV audits its endogenous
+        regressor and OLS its first term.
     weights, cluster, absorb, id: names of columns. where: a row filter. vcov: "iid" or "hc1".
     target: "sign" (the default), "2sigma", "significance" or "significant-flip", the last two at
         level `alpha`. Or give `threshold`, a value to reach.

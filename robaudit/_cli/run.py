@@ -44,7 +44,7 @@ def run(
     ] = None,
     cluster: Annotated[str | None, _flag("COL", "Cluster the standard error.")] = None,
     absorb: Annotated[
-        str | None, _flag("COL", "The factor to treat as buckets. Default: chosen and named.")
+        str | None, _flag("COL", "The factor to absorb. The output names the default.")
     ] = None,
     target: Annotated[
         str | None, _flag("KIND", "sign (default), 2sigma, significance or significant-flip.")
@@ -62,7 +62,7 @@ def run(
         float | None, _flag("S", "Stop after S seconds with the bounds so far, as Ctrl-C does.")
     ] = None,
     require: Annotated[
-        str | None, _flag("K|P%", "Gate: the result must survive the removal of any K rows, or P%.")
+        str | None, _flag("K|P%", "Exit with 0 only if any K rows, or P%, can safely be dropped.")
     ] = None,
     json: Annotated[Path | None, _flag("PATH", "Write the result as JSON; - is stdout.")] = None,
     rows: Annotated[
