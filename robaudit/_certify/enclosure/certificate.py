@@ -63,7 +63,7 @@ def enclose(problem: SignProblem, *, most: int, budget: Budget, quick: bool = Fa
     obstacle: Obstacle = "slack" if climb.trapped else "controls"
     if budget.exhausted or (not work.left and climb.failed > (1 + _QUICK_GAP) * (safe + 1)):
         obstacle = "budget"
-    elif safe < most and not climb.trapped and not quick:
+    elif safe < most and not quick and (len(set_aside) or not climb.trapped):
         safe = by_cases(problem, safe, most, work)
     suggestions = tuple(attempt.suspects() for attempt in reversed(climb.stalled))
     return Enclosure(safe + 1, suggestions, set_aside, "none" if safe == most else obstacle)

@@ -148,10 +148,10 @@ def hat_excess(seed, quota=None):
     """How far the fit without some rows lies outside the image of the least box that holds it."""
     frame, _, _ = random_frame(seed, 11)
     level = np.arange(frame.rows) % 3
-    frame = replace(frame, quota=quota and Quota(level, quota))
+    frame = replace(frame, quota=quota and Quota(level, np.array([quota, quota - 1, 9])))
     worst = -np.inf
     for kept in list(kept_sets(frame.rows, 3))[1::3]:
-        if quota and np.bincount(level[~kept]).max() > quota:
+        if quota and (np.bincount(level[~kept], minlength=3) > frame.quota.rows).any():
             continue
         coefficients, _ = regress(frame.p, frame.columns, frame.bucket, frame.unit, kept)
         fitted = frame.columns @ coefficients

@@ -63,8 +63,11 @@ def test_never_above_a_found_set():
 
 
 def small_panel(seed, units=4, periods=6):
+    """With an odd seed, one unit is rare and one is common."""
     rng = np.random.default_rng(seed)
     unit, period = np.divmod(np.arange(units * periods), periods)
+    if seed % 2:
+        unit[rng.integers(1, 4) : periods] = 1
     regressor = rng.standard_normal(len(unit))
     return Regression.build(
         regressor + rng.standard_t(3, len(unit)),

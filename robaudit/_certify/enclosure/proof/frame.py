@@ -12,10 +12,10 @@ _BATCH_ROWS = 8192
 
 @dataclass(frozen=True)
 class Quota:
-    """Only the removal sets that take at most `rows` rows from each level. `level` is (n,)."""
+    """Only the removal sets that take at most rows[l] rows from each level l. `level` is (n,)."""
 
     level: Indices
-    rows: int
+    rows: Indices
 
 
 @dataclass(frozen=True)

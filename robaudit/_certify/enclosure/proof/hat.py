@@ -58,7 +58,8 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
             for side, combine in enumerate((np.add, np.subtract)):
                 combine(either, hat, out=score)
                 if quota is not None:
-                    _keep_largest(score, members[quota.level[rows]], quota.rows)
+                    level = quota.level[rows]
+                    _keep_largest(score, members[level], quota.rows[level])
                 cutoff = np.maximum(np.partition(score[:, sample], -rank)[:, -rank, None], 0.0)
                 score -= cutoff
                 excess = np.maximum(score, zeros, out=score).sum(axis=1)
@@ -79,12 +80,14 @@ def _members(level: Indices) -> Indices:
     return members
 
 
-def _keep_largest(score: Floats, own: Indices, count: int) -> None:
-    """Zero all but the `count` largest of each row's own level: no more of it can be removed."""
-    scores = np.where(own >= 0, np.take_along_axis(score, own, axis=1), -np.inf)
-    least = np.partition(scores, -count)[:, -count, None]
-    row, place = np.nonzero((own >= 0) & (scores < least))
-    score[row, own[row, place]] = 0.0
+def _keep_largest(score: Floats, own: Indices, counts: Indices) -> None:
+    """Zero all but the `counts` largest of each row's own level: no more of it can be removed."""
+    bound = np.flatnonzero(counts < (own >= 0).sum(axis=1))
+    own = own[bound]
+    ranked = np.argsort(np.where(own >= 0, -score[bound[:, None], own], np.inf), kind="stable")
+    own = np.take_along_axis(own, ranked, axis=1)
+    row, place = np.nonzero((own >= 0) & (np.arange(own.shape[1]) >= counts[bound, None]))
+    score[bound[row], own[row, place]] = 0.0
 
 
 def _sample_size(rows: int, k: int) -> int:
