@@ -47,7 +47,7 @@ def by_cases(problem: SignProblem, safe: int, most: int, work: Work) -> int:
 
     if work.left < _ROUNDS_PER_LEVEL * len(small) * cut_cost(within_quota(most)):
         return safe
-    for code in small:
+    for code in small.tolist():
         spent = int(quotas[code]) + 1
         outside = Climb(partial(outside_of, code), work, 0, most - spent + 1).run()
         most = min(most, spent + outside if outside else spent - 1)

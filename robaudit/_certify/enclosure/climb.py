@@ -12,7 +12,6 @@ _FIRST_RETREAT = 0.04
 _RETREAT_WITHOUT_START = 0.15
 _LARGEST_RETREAT = 0.3
 _ADVANCE = 1.5
-_RESUMES = 3
 # A size deserves patience once this share of it is known to be safe.
 _HOPEFUL = 0.85
 # A frame and its regions serve sizes down to this share of the one that they were made for.
@@ -67,16 +66,20 @@ class Climb:
         return self.safe
 
     def _resume(self) -> None:
-        """The heuristics are noisy, so a size that stalled just short may yet succeed."""
-        for _ in range(_RESUMES):
-            if not self.stalled:
-                return
-            last = self.stalled[-1]
-            if last.wide and last.k == self.safe + 1 and last.proven >= _HOPEFUL * last.k:
-                last.forget()
+        """The heuristics are noisy, so a size that stalled just short may succeed by another path.
+
+        It is tried again from where it stands, and then from the start.
+        """
+        if not self.stalled:
+            return
+        last = self.stalled[-1]
+        if last.wide and last.k == self.safe + 1 and last.proven >= _HOPEFUL * last.k:
+            last.forget()
+            last.run(self.work)
+            if last.proven < last.k and self.work.left:
+                last = Attempt.begin(last.frame, last.k, self.work) or last
                 last.run(self.work)
-                if last.proven == last.k:
-                    self.safe = self.stalled.pop().k
+            self.safe = max(self.safe, last.proven)
 
     def _begin(self, k: int) -> Attempt | None:
         if self.stalled and k >= _REUSE * self._made_for:
