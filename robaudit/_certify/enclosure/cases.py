@@ -14,12 +14,13 @@ from robaudit._certify.enclosure.climb import Climb
 from robaudit._certify.enclosure.proof.frame import Frame, Quota
 from robaudit._certify.enclosure.proof.layout import plain_frame, widened_frame
 from robaudit._certify.enclosure.tuning.framing import untrimmed_layout
-from robaudit._certify.enclosure.work import Work, cut_cost
+from robaudit._certify.enclosure.work import Work, cut_cost, hat_cost
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.problem import SignProblem
 
-# The cost of the case in which one level is crowded, in rounds.
+# What the cases take: rounds for each crowded level, and passes for the case within the quotas.
 _ROUNDS_PER_LEVEL = 30
+_HAT_PASSES = 12
 
 
 def by_cases(problem: SignProblem, safe: int, most: int, work: Work) -> int:
@@ -45,7 +46,8 @@ def by_cases(problem: SignProblem, safe: int, most: int, work: Work) -> int:
         group[level == code] = len(sizes) + 1 + np.arange(sizes[code])
         return widened_frame(problem, untrimmed_layout(problem, k, group))
 
-    if work.left < _ROUNDS_PER_LEVEL * len(small) * cut_cost(within_quota(most)):
+    frame = within_quota(most)
+    if work.left < _ROUNDS_PER_LEVEL * len(small) * cut_cost(frame) + _HAT_PASSES * hat_cost(frame):
         return safe
     for code in small.tolist():
         spent = int(quotas[code]) + 1
