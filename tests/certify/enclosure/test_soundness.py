@@ -89,6 +89,27 @@ def test_the_split_into_cases_is_never_above_enumeration():
     assert certified >= 12
 
 
+def test_a_set_that_crowds_one_level_is_not_missed():
+    """The leverage of a rare level's rows is such that the best set takes most of them."""
+    certified = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        rare = np.arange(30) < 5
+        regressor, noise = rng.standard_normal((2, 30)) * np.where(rare, 3, 1)
+        regression = Regression.build(
+            regressor + noise,
+            regressor,
+            controls=rare[:, None].astype(float),
+            bucket=np.zeros(30, np.intp),
+        )
+        threshold = np.nanmin(estimates_at(regression, 3))
+        problem = sign_problems(regression, fit(regression), threshold)[0]
+        safe = cases.by_cases(problem, 0, 3, Work(5, Budget()))
+        assert safe < fewest_removals(regression, threshold, 3), f"seed {seed}"
+        certified += safe
+    assert certified >= 6
+
+
 @pytest.mark.parametrize("noise", [1e-3, 1e-8, 1e-13])
 def test_a_dummy_with_a_tiny_perturbation_is_brittle(noise):
     """Without its three rows, such a column can explain the outcome and take the sign with it."""
