@@ -1,4 +1,4 @@
-"""Array types, and sums within groups."""
+"""Array types, and a few reductions."""
 
 from typing import TypeAlias
 
@@ -18,6 +18,12 @@ def group_sums(group: Indices, values: Floats, groups: int) -> Floats:
     for column in range(values.shape[1]):
         sums[:, column] = np.bincount(group, values[:, column], groups)
     return sums
+
+
+def row_squares(rows: Floats) -> Floats:
+    """(n,) squared lengths of (n, p) rows. For orthonormal columns these are the leverages."""
+    squares: Floats = np.einsum("ij,ij->i", rows, rows)
+    return squares
 
 
 def largest(values: Floats, count: int) -> Indices:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices, group_sums
+from robaudit._core.arrays import Floats, Indices, group_sums, row_squares
 from robaudit._core.regression import NO_BUCKET, Regression
 
 # A column is lost when less than this share of its within-bucket norm is its own.
@@ -35,8 +35,7 @@ class Projection:
 
     def leverage(self) -> Floats:
         """(n,) diagonal of the hat matrix."""
-        squares: Floats = np.einsum("ij,ij->i", self.basis, self.basis)
-        return squares + self.unit**2
+        return row_squares(self.basis) + self.unit**2
 
     def residualise(self, columns: Floats) -> Floats:
         """What is left of (n, p) scaled columns. The second pass removes the first's rounding."""

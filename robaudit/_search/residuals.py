@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices, group_sums
+from robaudit._core.arrays import Floats, Indices, group_sums, row_squares
 from robaudit._search.sample import VANISHED, Layer
 
 _BLOCK_ROWS = 4096
@@ -74,7 +74,7 @@ class Residuals:
         for start in range(0, len(layer.unit) if width else 0, _BLOCK_ROWS):
             block = slice(start, start + _BLOCK_ROWS)
             whitened = self._centred(block) @ whiten
-            self.leverage[block] += np.einsum("ij,ij->i", whitened, whitened)
+            self.leverage[block] += row_squares(whitened)
 
         self.lost = int(np.isinf(self._share).sum() + (~alive).sum())
         if self.lost:

@@ -8,9 +8,9 @@ import numpy as np
 from robaudit._certify.enclosure.cases import by_cases
 from robaudit._certify.enclosure.climb import Climb
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.tuning.framing import choose_frame, leverage_of
+from robaudit._certify.enclosure.tuning.framing import choose_frame
 from robaudit._certify.enclosure.work import Work, round_cost, work_limit
-from robaudit._core.arrays import Indices, largest
+from robaudit._core.arrays import Indices, largest, row_squares
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 
@@ -75,7 +75,7 @@ def _first_size(problem: SignProblem, most: int, work: Work) -> int:
     if work.left > _FEW_ROUNDS * round_cost(*basis.shape):
         return most
     # The rows of rare levels are set aside, so their leverage is no obstacle.
-    leverage = leverage_of(basis)
+    leverage = row_squares(basis)
     leverage = np.minimum(leverage, 4 * leverage.mean())
     easy = int((np.cumsum(leverage[largest(leverage, most)]) < _EASY_LEVERAGE).sum())
     return most if 1.2 * easy >= most else max(easy, 1)

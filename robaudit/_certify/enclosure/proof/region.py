@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import Floats, row_squares
 from robaudit._core.threads import map_threads, row_blocks
 
 # Relative allowance for rounding in products of d × d matrices, and the flattest ellipsoid for
@@ -90,7 +90,7 @@ class View:
     def of(cls, frame: Frame, region: Region) -> Self:
         rows = frame.columns @ region.axes
         fitted = frame.columns @ region.centre
-        radius = np.sqrt(np.einsum("ij,ij->i", rows, rows)) * (1 + _INFLATE)
+        radius = np.sqrt(row_squares(rows)) * (1 + _INFLATE)
         low = np.maximum(region.low - fitted, -radius)
         high = np.minimum(region.high - fitted, radius)
         # Limits that have crossed leave no coefficients at all, so any interval is valid.

@@ -4,7 +4,7 @@ import numpy as np
 
 from robaudit._certify.enclosure.proof.frame import Frame
 from robaudit._certify.enclosure.proof.layout import Layout, plain_frame, widened_frame
-from robaudit._core.arrays import Floats, Indices, group_sums, largest
+from robaudit._core.arrays import Floats, Indices, group_sums, largest, row_squares
 from robaudit._core.problem import SignProblem
 from robaudit._core.projection import Projection
 
@@ -65,11 +65,6 @@ def _large_buckets(problem: SignProblem, k: int) -> Indices:
     return large if len(large) <= _MOST_PROMOTED else large[:0]
 
 
-def leverage_of(columns: Floats) -> Floats:
-    leverage: Floats = np.einsum("ij,ij->i", columns, columns)
-    return leverage
-
-
 def rare_groups(problem: SignProblem, k: int) -> Indices:
     """(n,) nonzero codes for the rows that alone carry a direction of the controls.
 
@@ -79,7 +74,7 @@ def rare_groups(problem: SignProblem, k: int) -> Indices:
     """
     projection, limit = problem.projection, 1.15 * k
     group = np.zeros(problem.rows, dtype=np.intp)
-    leverage = leverage_of(projection.basis)
+    leverage = row_squares(projection.basis)
     if leverage[largest(leverage, int(limit) + 1)].sum() < 0.5:
         return group
 
@@ -89,7 +84,7 @@ def rare_groups(problem: SignProblem, k: int) -> Indices:
         kept[largest(leverage * kept, batch)] = 0
         peeled += batch
         leverage, loads = _without(projection, kept)
-        rare_rows = leverage_of(loads) > 1 / limit
+        rare_rows = row_squares(loads) > 1 / limit
         if peeled >= _PEELS * batch * 0.66 and peeled > 2 * rare_rows.sum() + limit:
             break
         if peeled > _PEELED_SHARE * problem.rows + _PEELS:
@@ -117,7 +112,7 @@ def _without(projection: Projection, kept: Floats) -> tuple[Floats, Floats]:
     centred = basis - unit[:, None] * (sums / np.maximum(left, 1e-12)[:, None])[bucket]
     values, vectors = np.linalg.eigh((centred * kept[:, None]).T @ centred)
     lost = values < 1e-11
-    return leverage_of(centred @ (vectors[:, ~lost] / np.sqrt(values[~lost]))), centred @ vectors[
+    return row_squares(centred @ (vectors[:, ~lost] / np.sqrt(values[~lost]))), centred @ vectors[
         :, lost
     ]
 
@@ -125,7 +120,7 @@ def _without(projection: Projection, kept: Floats) -> tuple[Floats, Floats]:
 def trust_in_rows(frame: Frame, k: int) -> Floats:
     """(n,) weights that tame extreme rows, until no k rows carry most of any direction."""
     trust = np.ones(frame.rows)
-    columns, leverage = frame.columns, leverage_of(frame.columns)
+    columns, leverage = frame.columns, row_squares(frame.columns)
     if leverage[largest(leverage, k)].sum() < _MOST_CARRIED:
         return trust
     for ceiling in np.array([16, 8, 4, 2, 1.4, 1]) / k:
@@ -136,5 +131,5 @@ def trust_in_rows(frame: Frame, k: int) -> Floats:
         for _ in range(5):
             trust = np.clip(trust * ceiling / (leverage + 1e-100), 1e-8, 1)
             columns = np.linalg.qr(frame.columns * np.sqrt(trust)[:, None])[0]
-            leverage = leverage_of(columns)
+            leverage = row_squares(columns)
     return trust
