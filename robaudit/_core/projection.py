@@ -20,6 +20,7 @@ class Projection:
     bucket: (n,) codes 0 … buckets − 1, all in use. Rows in no bucket share one code.
     unit: (n,) each bucket's unit vector, side by side; 0 on rows in no bucket.
     condition: condition number of the controls, demeaned and scaled to unit length.
+    error: some exact basis Z* of the true controls, after the buckets, has ‖basis − Z*‖₂ ≤ error.
     """
 
     basis: Floats
@@ -27,6 +28,7 @@ class Projection:
     unit: Floats
     buckets: int
     condition: float
+    error: float
 
     @property
     def rank(self) -> int:
@@ -109,4 +111,4 @@ def project(regression: Regression, tolerance: float = RANK_TOLERANCE) -> Projec
         for column in basis.T if condition > 1e3 else ():
             column -= unit * group_sums(bucket, unit * column, len(levels))[bucket]
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
-    return Projection(basis, bucket, unit, len(levels), condition)
+    return Projection(basis, bucket, unit, len(levels), condition, 1e-13 * condition)
