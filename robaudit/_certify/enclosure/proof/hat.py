@@ -51,9 +51,12 @@ def image(frame: Frame, k: int, box: Floats, budget: Budget) -> Floats:
             np.multiply(score, half, out=either)
             if bucketed:
                 size = score[:, :bucketed]
-                lengths = block.spread(np.sqrt(block.sums(size * size))) * by_length
-                sums = block.spread(block.sums(size * unit) * by_sum)
-                either[:, :bucketed] += np.minimum(lengths, sums, out=sums)
+                lengths = np.sqrt(block.sums(size * size))
+                sums = block.sums(size * unit) * by_sum
+                # Each bound holds only as a sum over the bucket, so one is used for all its rows.
+                chosen = lengths * block.sums(unit**2 * by_length) <= sums
+                either[:, :bucketed] += block.spread(lengths * chosen) * by_length
+                either[:, :bucketed] += block.spread(sums * ~chosen)
             hat *= middle
             for side, combine in enumerate((np.add, np.subtract)):
                 combine(either, hat, out=score)
