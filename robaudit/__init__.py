@@ -8,9 +8,9 @@ from robaudit._version import __version__
 
 if _TYPE_CHECKING:
     from robaudit._api import Result, audit, audit_arrays
-    from robaudit._audit.gate import Gate
-    from robaudit._audit.options import Options
-    from robaudit._audit.result import Concentration, Finding, Sample, Stage, Witness
+    from robaudit._result.gate import Gate
+    from robaudit._result.options import Options
+    from robaudit._result.records import Concentration, Finding, Sample, Stage, Witness
 
 __all__ = [
     "Concentration",
@@ -32,9 +32,9 @@ __all__ = [
 # These load on first use, so that importing the package loads neither numpy nor pandas.
 _HOMES = {
     **dict.fromkeys(["Result", "audit", "audit_arrays"], "_api"),
-    **dict.fromkeys(["Concentration", "Finding", "Sample", "Stage", "Witness"], "_audit.result"),
-    "Gate": "_audit.gate",
-    "Options": "_audit.options",
+    **dict.fromkeys(["Concentration", "Finding", "Sample", "Stage", "Witness"], "_result.records"),
+    "Gate": "_result.gate",
+    "Options": "_result.options",
 }
 
 if not _TYPE_CHECKING:

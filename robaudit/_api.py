@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robaudit import _audit
 from robaudit._audit.arrays import ARRAY_FORMULA, examine_arrays
 from robaudit._audit.curves import recorded_curves, trace_curves
-from robaudit._audit.options import Options
 from robaudit._audit.run import Examination, examine
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
 from robaudit._report import notebook
 from robaudit._report.plot import plot_envelope, require_matplotlib
 from robaudit._report.wording import number, summary
+from robaudit._result import PlainResult
+from robaudit._result.options import Options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result(_audit.Result):
+class Result(PlainResult):
     """Bounds on the fewest rows whose removal reaches the target.
 
     lower: it is proven that the target takes at least this many rows.

@@ -7,8 +7,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robaudit._audit.effort import stop_on_interrupt
-from robaudit._audit.options import Options
-from robaudit._audit.result import Sample
 from robaudit._audit.run import Examination, examine_model, start_effort
 from robaudit._core.arrays import Floats, Mask
 from robaudit._core.budget import Budget
@@ -20,8 +18,10 @@ from robaudit._data.limits import check_design
 from robaudit._errors import InputError
 from robaudit._model import Factor, Model
 from robaudit._model.basis import change_basis
-from robaudit._model.design import Design, Heading, check_size
+from robaudit._model.design import DesignMatrix, Heading, check_size
 from robaudit._model.identification import identify
+from robaudit._result.options import Options
+from robaudit._result.records import Sample
 
 ARRAY_FORMULA = "y ~ X"
 
@@ -70,7 +70,7 @@ def _model(
         for name, multiplier in zip(names, multipliers, strict=True)
     )
     bucket = np.full(len(values), NO_BUCKET, dtype=np.intp) if factor is None else factor.codes
-    design = Design(np.asfortranarray(matrix[used]), headings, bucket)
+    design = DesignMatrix(np.asfortranarray(matrix[used]), headings, bucket)
     for name, column in zip(names, design.matrix.T, strict=True):
         check_size(column, name)
     is_one_column = [value for value in multipliers if value] == [1.0]

@@ -14,14 +14,15 @@ from robaudit._audit.proof import (
     upper_bound,
     weakest,
 )
-from robaudit._audit.result import Stage
 from robaudit._audit.stages import audit_stages
 from robaudit._certify.enumeration import enumerate_sets
 from robaudit._core.arrays import Indices
+from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import sign_problems
 from robaudit._model import Model
-from robaudit._search import Goal, Threshold, improve, search
-from robaudit._search.task import Task
+from robaudit._result.records import Stage
+from robaudit._search import improve, search
+from robaudit._search.pursuit import Pursuit
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,6 @@ def _with_enumeration(
     if tried.lower > bracket.lower:
         certificates["enumeration"] = tried.lower
     if tried.rows is not None:
-        task = Task(model.regression, model.fit, Threshold(threshold))
-        sets["enumeration"] = task.confirm(tried.rows)
+        pursuit = Pursuit(model.regression, model.fit, Threshold(threshold))
+        sets["enumeration"] = pursuit.confirm(tried.rows)
     return replace(bracket, certificates=certificates, sets=sets)

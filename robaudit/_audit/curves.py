@@ -8,13 +8,13 @@ import numpy as np
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import prove, require_order, smallest
-from robaudit._audit.result import Result
 from robaudit._audit.run import Examination, start_effort
-from robaudit._audit.witness import error_without
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
 from robaudit._core.problem import sign_problems
 from robaudit._core.threads import serial_blas
+from robaudit._question.targets import error_without
+from robaudit._result.records import PlainResult
 
 # Thresholds between the estimate and the target, each of which gives the envelope one step.
 _STEPS = 12
@@ -37,7 +37,7 @@ class Curves:
     intervals: tuple[tuple[int, float, float], ...] = ()
 
 
-def recorded_curves(result: Result) -> Curves:
+def recorded_curves(result: PlainResult) -> Curves:
     """What the result alone shows: its own set's path, and that the threshold is out of reach."""
     paths, limits = {}, {}
     if result.witness is not None:

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
-from robaudit._audit.options import Options
 from robaudit._core.budget import Budget
+from robaudit._result.options import Options
 
 
 @dataclass

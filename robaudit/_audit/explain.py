@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.features import awkward_features
 from robaudit._audit.limits import hard_limits
-from robaudit._audit.options import Options
 from robaudit._audit.proof import Proof
-from robaudit._audit.result import Finding, Stop
 from robaudit._data.wording import counted, listed
 from robaudit._model import Model
+from robaudit._result.options import Options
+from robaudit._result.records import Finding, Stop
 
 _OBSTACLES = {
     "budget": (

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from robaudit._audit.result import Finding
 from robaudit._certify.paper import greedy_subset_sum
 from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._core.problem import SignProblem
@@ -13,6 +12,7 @@ from robaudit._core.projection import RANK_TOLERANCE, project, within
 from robaudit._core.regression import Regression
 from robaudit._data.wording import counted, listed
 from robaudit._model import Model
+from robaudit._result.records import Finding
 
 # "A few rows" are at most this share of the sample. In normal data they carry 14% of a variance.
 _FEW_SHARE = 0.02

@@ -2,10 +2,10 @@
 
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
-from robaudit._audit.options import Options
-from robaudit._audit.result import Finding, Stop
 from robaudit._data.wording import counted
 from robaudit._model import Model
+from robaudit._result.options import Options
+from robaudit._result.records import Finding, Stop
 
 
 def stop_reason(model: Model, bracket: Bracket, effort: Effort) -> Stop | None:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from robaudit._audit.effort import Effort
-from robaudit._audit.options import Options
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.paper import acre, estimated_cost, freund_hopkins, ohare
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
+from robaudit._result.options import Options
 from robaudit._search import Removal
 
 Sets = Mapping[str, Removal | None]

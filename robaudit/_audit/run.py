@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort, stop_on_interrupt
 from robaudit._audit.explain import explain
-from robaudit._audit.gate import judge
 from robaudit._audit.limits import limit_notes, stop_reason
-from robaudit._audit.options import Options
 from robaudit._audit.proof import sizes, smallest
-from robaudit._audit.result import Result, Sample
-from robaudit._audit.targets import bracket_target, is_significant
+from robaudit._audit.targets import bracket_target
 from robaudit._audit.witness import describe_witness
 from robaudit._certify.paper.spectral import require_few_rows
 from robaudit._core.budget import Budget
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
-from robaudit._model import Model, Specification, build_model, columns_used
+from robaudit._model import Model
+from robaudit._question.loading import id_columns, load_model
+from robaudit._question.targets import is_significant
+from robaudit._result.gate import judge
+from robaudit._result.options import Options
+from robaudit._result.records import PlainResult, Sample
 from robaudit._search import Removal
 from robaudit._version import __version__
 
@@ -27,7 +29,7 @@ from robaudit._version import __version__
 class Examination:
     """A result, with the arrays that a figure of it needs."""
 
-    result: Result
+    result: PlainResult
     model: Model
     bracket: Bracket
 
@@ -56,31 +58,6 @@ def start_effort(options: Options, budget: Budget) -> Effort:
     return Effort(options, budget)
 
 
-def specification(options: Options) -> Specification:
-    return Specification(
-        formula=options.formula,
-        coef=options.coef,
-        weights=options.weights,
-        where=options.where,
-        vcov=options.vcov,
-        cluster=options.cluster,
-        absorb=options.absorb,
-    )
-
-
-def load_model(source: Source, options: Options) -> Model:
-    """Read the model's columns and the identifying ones in one pass, and fit."""
-    wanted = specification(options)
-    source.load([*columns_used(source, wanted), *id_columns(source, options)])
-    return build_model(source, wanted)
-
-
-def id_columns(source: Source, options: Options) -> list[str]:
-    """The identifying columns. "a,b" means two, unless a column has that very name."""
-    groups = ([name] if name in source.columns else name.split(",") for name in options.id)
-    return [name if name in source.columns else name.strip() for group in groups for name in group]
-
-
 def examine_model(
     model: Model, sample: Sample, effort: Effort, source: Source | None = None
 ) -> Examination:
@@ -94,7 +71,7 @@ def examine_model(
     witness = None
     if best is not None:
         witness = describe_witness(model, best, _ids(source, options, model, best))
-    result = Result(
+    result = PlainResult(
         version=__version__,
         data=sample,
         formula=options.formula,

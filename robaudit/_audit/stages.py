@@ -1,18 +1,16 @@
-"""A just-identified IV estimate as a ratio: its reduced form over its first stage."""
+"""Bounds for the reduced form and the first stage of a just-identified IV estimate."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Proof, Sets, prove, require_order, sizes, upper_bound
-from robaudit._audit.result import Stage
-from robaudit._core.arrays import Floats
-from robaudit._core.fit import Fit, fit
+from robaudit._core.goals import Threshold
 from robaudit._core.inference import standard_error
 from robaudit._core.problem import SignProblem
-from robaudit._core.regression import Regression
 from robaudit._model import Model
-from robaudit._search import Threshold, search
+from robaudit._question.stages import FittedStage, stage_regressions
+from robaudit._result.records import Stage
+from robaudit._search import search
 
 # A stage is searched up to this share of the rows, or as far as the estimate's own sets go.
 _SEARCHED_SHARE = 0.1
@@ -25,39 +23,6 @@ class StageAudit:
     stage: Stage
     proof: Proof
     sets: Sets
-
-
-class FittedStage(NamedTuple):
-    """A regression on the instrument, and the name of its outcome."""
-
-    name: str
-    regression: Regression
-    fit: Fit
-
-
-def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, FittedStage]:
-    """The reduced form, of outcome − threshold · regressor, and the first stage."""
-    whole = model.regression
-
-    def on_instrument(name: str, values: Floats) -> FittedStage:
-        regression = Regression.build(
-            values,
-            whole.instruments[:, 0],
-            controls=whole.controls,
-            bucket=whole.bucket,
-            weights=whole.weights,
-        )
-        fitted = fit(regression)
-        assert fitted is not None, "an identified IV estimate has an identified first stage"
-        return FittedStage(name, regression, fitted)
-
-    name = model.outcome_name
-    if threshold:
-        name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
-    return (
-        on_instrument(name, whole.outcome - threshold * whole.regressor),
-        on_instrument(model.regressor_name, whole.regressor),
-    )
 
 
 def audit_stages(

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from robaudit._audit.result import Concentration, Witness
 from robaudit._core.arrays import Indices, largest
-from robaudit._core.fit import fit
-from robaudit._core.inference import StandardError, standard_error
 from robaudit._model import Factor, Model
+from robaudit._question.targets import error_without
+from robaudit._result.records import Concentration, Witness
 from robaudit._search import Removal
 
 _LEVELS_KEPT = 10
@@ -26,13 +25,6 @@ def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str
         ids=ids,
         concentration=tuple(_concentration(factor, removal.rows) for factor in factors.values()),
     )
-
-
-def error_without(model: Model, rows: Indices) -> StandardError | None:
-    """The standard error of a fresh fit without these rows."""
-    kept = model.regression.kept_without(rows)
-    fitted = fit(model.regression.select(kept))
-    return None if fitted is None else standard_error(fitted, model.vcov.select(kept))
 
 
 def _concentration(factor: Factor, rows: Indices) -> Concentration:

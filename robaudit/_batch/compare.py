@@ -3,8 +3,8 @@
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import lower_bound, require_order
 from robaudit._audit.run import Examination
-from robaudit._audit.targets import thresholds
 from robaudit._core.problem import sign_problems
+from robaudit._question.targets import thresholds
 
 
 def compare(examination: Examination, methods: tuple[str, ...], effort: Effort) -> dict[str, int]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from robaudit._audit import Options
 from robaudit._batch.expectation import Expectation
+from robaudit._result import Options
 
 # Extra certificates that an entry may ask for.
 COMPARISONS = ("freund-hopkins", "acre-spectral", "acre", "ohare")

@@ -7,9 +7,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from robaudit._audit import Options
-from robaudit._audit.options import SIGNIFICANCE_TARGETS
-from robaudit._audit.run import specification
 from robaudit._batch.document import Node
 from robaudit._batch.entry import COMPARISONS, COSTS, COUNTS, DECIMALS, Entry
 from robaudit._batch.expectation import Expectation, parse_expectation
@@ -25,6 +22,9 @@ from robaudit._batch.fields import (
 from robaudit._batch.template import VARIABLE, variables_in
 from robaudit._errors import InputError
 from robaudit._model import check_syntax
+from robaudit._question.loading import specification
+from robaudit._result import Options
+from robaudit._result.options import SIGNIFICANCE_TARGETS
 
 Matrix = Mapping[str, tuple[str, ...]]
 

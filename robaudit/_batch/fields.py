@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from robaudit._audit import Options
 from robaudit._batch.document import Node
 from robaudit._batch.template import fill, is_blank
 from robaudit._errors import InputError
+from robaudit._result import Options
 
 # Each option is spelled like its flag.
 OPTION_OF_KEY = {

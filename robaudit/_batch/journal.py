@@ -15,11 +15,11 @@ from pathlib import Path
 
 import platformdirs
 
-from robaudit._audit.codec import decode, encode
 from robaudit._batch.entry import Entry
 from robaudit._batch.outcome import Success
 from robaudit._errors import InputError
 from robaudit._report.files import write_whole
+from robaudit._result.codec import decode, encode
 from robaudit._version import __version__
 
 KEPT_DAYS = 30

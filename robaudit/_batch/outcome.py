@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from robaudit._audit import Result
-from robaudit._audit.codec import encode
-from robaudit._audit.result import SCHEMA
 from robaudit._batch.entry import Entry
 from robaudit._batch.usage import Usage
 from robaudit._errors import InputError
+from robaudit._result import PlainResult
+from robaudit._result.codec import encode
+from robaudit._result.records import SCHEMA
 from robaudit._version import __version__
 
 
@@ -19,7 +19,7 @@ from robaudit._version import __version__
 class Success:
     """comparisons: the lower bound of each method that the entry's `compare` names."""
 
-    result: Result
+    result: PlainResult
     comparisons: Mapping[str, int]
     usage: Usage
 

@@ -5,8 +5,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 
-from robaudit._audit.result import was_cut_short
-from robaudit._audit.run import id_columns, specification
 from robaudit._batch.entry import Entry
 from robaudit._batch.journal import Journal
 from robaudit._batch.outcome import INTERRUPTED, Failure, Outcome, Record, Success
@@ -15,6 +13,8 @@ from robaudit._core.budget import Budget
 from robaudit._data import Source, open_source
 from robaudit._errors import InputError
 from robaudit._model import columns_used
+from robaudit._question.loading import id_columns, specification
+from robaudit._result.records import was_cut_short
 
 Runner = Callable[[Iterable[tuple[Source, Task]], Budget], Generator[tuple[Task, Outcome]]]
 

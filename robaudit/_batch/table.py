@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from robaudit._audit import Result
 from robaudit._batch.entry import COSTS, METHODS
 from robaudit._batch.outcome import Failure, Record, Success
 from robaudit._report.tables import Cells
 from robaudit._report.wording import method_name, number, percent
+from robaudit._result import PlainResult
 
 MODEL_COLUMNS = ("coef", "rows", "estimate", "std-error")
 BOUND_COLUMNS = ("target", "lower", "upper", "share", "status")
@@ -77,7 +77,7 @@ def _computed(record: Record) -> dict[str, str]:
     }
 
 
-def _is_certified(result: Result) -> bool:
+def _is_certified(result: PlainResult) -> bool:
     return bool(result.certificates) or result.exact
 
 
@@ -94,14 +94,14 @@ def _grouped(text: str) -> str:
     return f"{int(text):,}" if re.fullmatch(r"[1-9][0-9]{3,14}", text) else text
 
 
-def _target(result: Result) -> str:
+def _target(result: PlainResult) -> str:
     if result.target == "threshold":
         return number(result.threshold)
     alpha = result.options.alpha
     return result.target if alpha is None else f"{result.target} {100 * alpha:g}%"
 
 
-def _share(result: Result) -> str:
+def _share(result: PlainResult) -> str:
     def share(rows: int) -> str:
         return percent(rows, result.data.rows_used).removesuffix("%")
 
@@ -112,7 +112,7 @@ def _share(result: Result) -> str:
     return share(result.upper) if result.exact else f"{share(result.lower)}-{share(result.upper)}"
 
 
-def _remarks(record: Record, result: Result) -> list[str]:
+def _remarks(record: Record, result: PlainResult) -> list[str]:
     remarks = []
     if result.gate is not None:
         remarks.append(f"require {result.gate.require} {result.gate.status}")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from robaudit._audit import Options, Result
 from robaudit._audit.effort import Effort
 from robaudit._audit.run import examine
 from robaudit._batch.compare import compare
@@ -12,6 +11,7 @@ from robaudit._batch.usage import measured
 from robaudit._core.budget import Budget
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
+from robaudit._result import Options, PlainResult
 
 # How often those who wait for other processes look for a Ctrl-C.
 POLL_SECONDS = 0.1
@@ -36,7 +36,7 @@ def perform(source: Source, task: Task, budget: Budget) -> Outcome:
     return Success(result, comparisons, usage)
 
 
-def _audit(source: Source, task: Task, budget: Budget) -> tuple[Result, dict[str, int]]:
+def _audit(source: Source, task: Task, budget: Budget) -> tuple[PlainResult, dict[str, int]]:
     examination = examine(source, task.options, budget)
     result, effort = examination.result, Effort(task.options, budget)
     with serial_blas():

@@ -10,7 +10,7 @@ from robaudit._cli.shell import STANDARD_OUTPUT, emit, gate_exit, show, tell
 from robaudit._errors import InputError
 
 if TYPE_CHECKING:
-    from robaudit._audit import Options, Result
+    from robaudit._result import Options, PlainResult
 
 
 def _flag(metavar: str, meaning: str, *names: str) -> Any:
@@ -81,7 +81,7 @@ def run(
     Exit code 0: done, and any gate certified; 1: gate refuted; 2: bad input; 3: gate undecided;
     70: internal error.
     """
-    from robaudit._audit import Options
+    from robaudit._result import Options
 
     options = Options(
         formula=formula,
@@ -108,7 +108,7 @@ def run(
 
 def _audit_and_report(
     data: Path, options: "Options", json: Path | None, rows: Path | None, plot: Path | None
-) -> "Result":
+) -> "PlainResult":
     from robaudit._audit.curves import trace_curves
     from robaudit._audit.effort import stop_on_interrupt
     from robaudit._audit.run import examine
@@ -147,7 +147,7 @@ def _audit_and_report(
     return result
 
 
-def _show_result(result: "Result", *, rows_asked: bool) -> None:
+def _show_result(result: "PlainResult", *, rows_asked: bool) -> None:
     from robaudit._report.terminal import drop_code, render
 
     show(render(result))

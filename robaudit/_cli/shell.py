@@ -15,7 +15,7 @@ from robaudit._report.escape import printable
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
 
-    from robaudit._audit.gate import Gate
+    from robaudit._result.gate import Gate
 
 STANDARD_OUTPUT = Path("-")
 _WIDEST = 100

@@ -1,6 +1,6 @@
 """`robaudit verify`."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -27,11 +27,12 @@ def verify(
     Checks the data's hash, refits with and without the removal set, and proves the recorded
     lower bound again. Exit code 0 if everything holds, 1 if not.
     """
-    from robaudit._audit.records import find_data, read_records
-    from robaudit._audit.verify import verify as find_faults
     from robaudit._core.budget import Budget
     from robaudit._data import open_source
     from robaudit._report.wording import summary, verdict
+    from robaudit._verify.repeat import repeat
+    from robaudit._verify.run import verify as find_faults
+    from robaudit._verify.stored import find_data, read_records
 
     if data is not None and data_dir is not None:
         raise InputError("Give --data or --data-dir, not both.")
@@ -46,7 +47,7 @@ def verify(
             source = opener(data or find_data(result.data, result_file.parent, data_dir))
             with progress_bar("Verifying") as on_progress:
                 budget = Budget(on_progress=on_progress)
-                faults = find_faults(result, record.comparisons, source, budget)
+                faults = find_faults(result, source, partial(repeat, record.comparisons, budget))
         if faults or result is None:
             failed = True
             emit_wrapped(f"FAILED{name}:", *faults)

@@ -22,7 +22,7 @@ _MOST_FOOTNOTES = 1000
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """skipped: lines before the first data row. sample: the first data rows."""
 
     encoding: str
@@ -35,7 +35,7 @@ class Layout:
     notes: tuple[str, ...]
 
 
-def find_layout(path: Path, encoding: str) -> Layout:
+def find_layout(path: Path, encoding: str) -> TextLayout:
     """Check the whole file, so that a row with misplaced cells cannot pass unseen."""
     csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE_CHARACTERS))
     with open_text(path, encoding) as stream:
@@ -69,7 +69,7 @@ def find_layout(path: Path, encoding: str) -> Layout:
     notes += grid.edge_notes(titles, footnotes, last[-1] if last else (), rows)
 
     mark = _file_mark(sample, separator)
-    return Layout(encoding, separator, mark, names, skipped, rows, sample, notes)
+    return TextLayout(encoding, separator, mark, names, skipped, rows, sample, notes)
 
 
 def open_data(path: Path, encoding: str, skipped: int) -> IO[str]:

@@ -10,13 +10,13 @@ from robaudit._core.arrays import Indices
 from robaudit._core.regression import NO_BUCKET
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError
-from robaudit._model.coding import Block
+from robaudit._language.syntax import Term, term_text
+from robaudit._model.coding import TermBlock
 from robaudit._model.coefficient import Coefficient
 from robaudit._model.dummies import DummySet
 from robaudit._model.levels import Variables
 from robaudit._model.model import Factor
 from robaudit._model.spellings import squeezed
-from robaudit._model.syntax import Term, term_text
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Absorption:
     """
 
     factor: Factor | None
-    replaces: frozenset[Block]
+    replaces: frozenset[TermBlock]
     moved: Mapping[int, float] = field(default_factory=dict)
     outside: tuple[int, ...] = ()
 
@@ -49,7 +49,7 @@ class Absorption:
 
 def choose_absorption(
     asked: str | None,
-    blocks: Sequence[Block],
+    blocks: Sequence[TermBlock],
     factors: Mapping[Term, Factor],
     dummy_sets: Sequence[DummySet],
     coefficient: Coefficient,
@@ -82,7 +82,7 @@ def _plain(name: str) -> str:
 
 
 def _candidates(
-    blocks: Sequence[Block],
+    blocks: Sequence[TermBlock],
     factors: Mapping[Term, Factor],
     dummy_sets: Sequence[DummySet],
     coefficient: Coefficient,
@@ -119,16 +119,16 @@ def _candidates(
         )
 
 
-def _is_control(block: Block) -> bool:
+def _is_control(block: TermBlock) -> bool:
     return block.role in ("effect", "exogenous")
 
 
 def _by_level(
     factor: Factor,
-    own: Sequence[Block],
+    own: Sequence[TermBlock],
     base: int | None,
     multipliers: Mapping[int, float],
-    intercept: frozenset[Block],
+    intercept: frozenset[TermBlock],
     coefficient: Coefficient,
 ) -> Absorption | None:
     """The intercept is the base level's own, and a level's coefficient is its own less that."""
@@ -146,8 +146,8 @@ def _by_level(
 def _by_cell(
     term: Term,
     factor: Factor,
-    categorical: Sequence[Block],
-    intercept: frozenset[Block],
+    categorical: Sequence[TermBlock],
+    intercept: frozenset[TermBlock],
     coefficient: Coefficient,
 ) -> Absorption | None:
     """With the terms before it, an interaction of factors spans all of its cells."""

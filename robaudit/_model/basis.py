@@ -7,7 +7,7 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._core.regression import Regression
-from robaudit._model.design import Design
+from robaudit._model.design import DesignMatrix
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class NamedRegression:
 
 
 def change_basis(
-    design: Design,
+    design: DesignMatrix,
     dropped: frozenset[int],
     multipliers: Sequence[float],
     outcome: Floats,

@@ -6,20 +6,25 @@ from robaudit._core.inference import Vcov, standard_error
 from robaudit._data import Source
 from robaudit._data.wording import counted
 from robaudit._errors import InputError
+from robaudit._language.specification import Specification, parse
+from robaudit._language.syntax import Variable
 from robaudit._model import diagnostics
 from robaudit._model.absorption import choose_absorption
 from robaudit._model.basis import NamedRegression, change_basis
 from robaudit._model.clustering import clustered_vcov
 from robaudit._model.coding import code_terms
 from robaudit._model.coefficient import resolve_coefficient
-from robaudit._model.design import Design, build_design, check_size
+from robaudit._model.design import DesignMatrix, build_design, check_size
 from robaudit._model.dummies import find_dummy_sets
 from robaudit._model.identification import identify
 from robaudit._model.levels import Variables
 from robaudit._model.model import Model
 from robaudit._model.sample import draw_sample
-from robaudit._model.specification import Specification, parse
-from robaudit._model.syntax import Variable
+
+
+def columns_used(source: Source, specification: Specification) -> tuple[str, ...]:
+    """The columns that the regression reads. Whether they exist is for `source.load` to say."""
+    return parse(specification, source.columns).columns()
 
 
 def build_model(source: Source, specification: Specification) -> Model:
@@ -101,7 +106,7 @@ def _outcome(outcome: Variable, variables: Variables) -> Floats:
 
 
 def _first_stage(
-    design: Design, dropped: frozenset[int], named: NamedRegression
+    design: DesignMatrix, dropped: frozenset[int], named: NamedRegression
 ) -> tuple[list[str], NamedRegression] | None:
     """The endogenous regressors' names, and the regression that audits just the first of them."""
     endogenous = [place for place in design.places("endogenous") if place not in dropped]

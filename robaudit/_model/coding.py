@@ -15,8 +15,8 @@ import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
 from robaudit._data.limits import check_design
+from robaudit._language.syntax import Expression, Formula, Term, Variable, term_text
 from robaudit._model.levels import Variables
-from robaudit._model.syntax import Expression, Formula, Term, Variable, term_text
 
 NO_COLUMN = -1
 _MOST_ABSORBED_TERMS = 8
@@ -26,7 +26,7 @@ _Coding: TypeAlias = dict[Variable, bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class TermBlock:
     """Columns of one term: the product of its numbers, cut up by the cells of its factors.
 
     factors: those that tell the columns apart.
@@ -80,13 +80,13 @@ class Block:
         return ("#" if stata else ":").join(parts) or term_text(())
 
 
-def code_terms(formula: Formula, variables: Variables) -> list[Block]:
+def code_terms(formula: Formula, variables: Variables) -> list[TermBlock]:
     """The intercept, the effects, then the other terms by degree, as R orders them."""
     spanned: set[Hashable] = set()
     blocks = list(_code([()] if formula.intercept else [], "exogenous", variables, spanned, {}))
     for term in formula.effects:
         codes, levels = variables.cells(term)
-        blocks.append(Block(term, "effect", (), term, codes - 1, levels[1:]))
+        blocks.append(TermBlock(term, "effect", (), term, codes - 1, levels[1:]))
     total = widest = 0
     for block in _regressors(formula, variables, spanned):
         blocks.append(block)
@@ -99,7 +99,9 @@ def code_terms(formula: Formula, variables: Variables) -> list[Block]:
     return blocks
 
 
-def _regressors(formula: Formula, variables: Variables, spanned: set[Hashable]) -> Iterator[Block]:
+def _regressors(
+    formula: Formula, variables: Variables, spanned: set[Hashable]
+) -> Iterator[TermBlock]:
     in_r = _r_codings(formula, variables) if formula.follows_r else {}
     yield from _code(formula.exogenous, "exogenous", variables, spanned, in_r)
     yield from _code(formula.endogenous, "endogenous", variables, set(spanned), {})
@@ -133,7 +135,7 @@ def _code(
     variables: Variables,
     spanned: set[Hashable],
     in_r: Mapping[Term, _Coding],
-) -> Iterator[Block]:
+) -> Iterator[TermBlock]:
     for term in sorted(terms, key=len):
         factors = tuple(dict.fromkeys(part for part in term if part in variables.levels))
         numbers = tuple(part for part in term if part not in variables.levels)
@@ -201,11 +203,11 @@ def _block(
     coding: _Coding,
     variables: Variables,
     base_cell: Sequence[Variable],
-) -> Block:
+) -> TermBlock:
     """`base_cell`: factors whose base levels are left out only where they all meet."""
     factors = tuple(dict.fromkeys(part for part in term if part in coding))
     if not factors:
-        return Block(term, role, numbers, (), None, np.zeros((1, 0), dtype=np.intp))
+        return TermBlock(term, role, numbers, (), None, np.zeros((1, 0), dtype=np.intp))
     codes, levels = variables.cells(factors)
     at_base = np.column_stack(
         [
@@ -217,4 +219,4 @@ def _block(
     if base_cell:
         omitted |= at_base[:, [factor in base_cell for factor in factors]].all(axis=1)
     column = np.where(omitted, NO_COLUMN, np.cumsum(~omitted) - 1)
-    return Block(term, role, numbers, factors, column[codes], levels[~omitted])
+    return TermBlock(term, role, numbers, factors, column[codes], levels[~omitted])

@@ -9,12 +9,12 @@ from typing import TypeAlias
 from robaudit._data.limits import MOST_NESTING
 from robaudit._data.wording import listed, quoted, suggestion
 from robaudit._errors import InputError
-from robaudit._model.algebra import identity
-from robaudit._model.coding import Block
+from robaudit._language.algebra import identity
+from robaudit._language.syntax import Formula, term_text
+from robaudit._language.tokens import NUMBER
+from robaudit._model.coding import TermBlock
 from robaudit._model.levels import Variables
 from robaudit._model.spellings import Slot, Spellings, squeezed
-from robaudit._model.syntax import Formula, term_text
-from robaudit._model.tokens import NUMBER
 
 # Multipliers of coefficients, with the constant part under None.
 _Linear: TypeAlias = dict[Slot | None, float]
@@ -31,12 +31,12 @@ class Coefficient:
     multipliers: Mapping[Slot, float]
 
     @property
-    def blocks(self) -> set[Block]:
+    def blocks(self) -> set[TermBlock]:
         return {block for block, _ in self.multipliers}
 
 
 def resolve_coefficient(
-    text: str | None, formula: Formula, blocks: Sequence[Block], variables: Variables
+    text: str | None, formula: Formula, blocks: Sequence[TermBlock], variables: Variables
 ) -> Coefficient:
     if formula.effects:
         blocks = [block for block in blocks if block.term]
@@ -50,7 +50,7 @@ def resolve_coefficient(
     return Coefficient(" ".join(text.split()), multipliers)
 
 
-def _default(formula: Formula, blocks: Sequence[Block], variables: Variables) -> Slot:
+def _default(formula: Formula, blocks: Sequence[TermBlock], variables: Variables) -> Slot:
     """The endogenous regressor, else the first term."""
     term = next(iter((*formula.endogenous, *formula.exogenous)), ())
     own = [
@@ -78,7 +78,7 @@ def _default(formula: Formula, blocks: Sequence[Block], variables: Variables) ->
 class _CombinationReader:
     """Sums and multiples of coefficients. A name may hold any character, so names go first."""
 
-    def __init__(self, text: str, blocks: Sequence[Block], variables: Variables) -> None:
+    def __init__(self, text: str, blocks: Sequence[TermBlock], variables: Variables) -> None:
         self._written = text
         self._text = squeezed(text)
         self._blocks = blocks

@@ -8,11 +8,11 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices
 from robaudit._data.limits import check_design
 from robaudit._errors import InputError
+from robaudit._language.syntax import term_text
 from robaudit._model.absorption import Absorption
-from robaudit._model.coding import NO_COLUMN, Block, Role
+from robaudit._model.coding import NO_COLUMN, Role, TermBlock
 from robaudit._model.coefficient import Coefficient
 from robaudit._model.levels import Variables
-from robaudit._model.syntax import term_text
 
 _LARGEST = 1e60
 
@@ -28,13 +28,13 @@ class Heading:
 
     name: str
     role: Role
-    block: Block | None
+    block: TermBlock | None
     family: str
     multiplier: float
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """matrix: (n, p) raw columns: the controls, then the endogenous ones, then the instruments."""
 
     matrix: Floats
@@ -46,19 +46,19 @@ class Design:
 
 
 def build_design(
-    blocks: Sequence[Block],
-    families: dict[Block, str],
+    blocks: Sequence[TermBlock],
+    families: dict[TermBlock, str],
     absorption: Absorption,
     coefficient: Coefficient,
     variables: Variables,
-) -> Design:
+) -> DesignMatrix:
     """`families` names the set of each ready-made dummy.
 
     Factors go before numbers, so that of a set of effects and a variable that they explain it is
     the variable that is found to be collinear.
     """
 
-    def precedence(block: Block) -> tuple[int, bool]:
+    def precedence(block: TermBlock) -> tuple[int, bool]:
         stage = {"endogenous": 1, "instrument": 2}.get(block.role, 0)
         return stage, bool(stage or (block.numbers and block not in families))
 
@@ -87,7 +87,7 @@ def build_design(
             multiplier = coefficient.multipliers.get((block, column), 0.0)
             name = block.name(column, variables)
             headings.append(Heading(name, block.role, block, family, multiplier))
-    return Design(matrix, tuple(headings), absorption.bucket(rows))
+    return DesignMatrix(matrix, tuple(headings), absorption.bucket(rows))
 
 
 def check_size(values: Floats, name: str) -> None:

@@ -11,12 +11,12 @@ from robaudit._data.cells import MISSING_WORDS
 from robaudit._data.column import TRUTH_LABELS
 from robaudit._data.wording import counted, listed, quoted
 from robaudit._errors import InputError
-from robaudit._model.coding import Block
+from robaudit._language.syntax import Formula, Variable, term_text
+from robaudit._model.coding import TermBlock
 from robaudit._model.coefficient import Coefficient
 from robaudit._model.levels import Variables
 from robaudit._model.model import Factor
-from robaudit._model.sample import Sample
-from robaudit._model.syntax import Formula, Variable, term_text
+from robaudit._model.sample import EstimationSample
 
 _WEAK_F = 10
 _PERFECT = 1e-10
@@ -40,7 +40,9 @@ def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
         )
 
 
-def level_notes(sample: Sample, variables: Variables, coefficient: Coefficient) -> Iterator[str]:
+def level_notes(
+    sample: EstimationSample, variables: Variables, coefficient: Coefficient
+) -> Iterator[str]:
     """How the variables that are factors were read."""
     for variable, levels in variables.levels.items():
         name, column = variable.name, sample.values[variable]
@@ -78,7 +80,9 @@ def level_notes(sample: Sample, variables: Variables, coefficient: Coefficient) 
                 yield f"The base level of {variable.name} is {listed(labels)}."
 
 
-def coding_notes(formula: Formula, sample: Sample, blocks: Sequence[Block]) -> Iterator[str]:
+def coding_notes(
+    formula: Formula, sample: EstimationSample, blocks: Sequence[TermBlock]
+) -> Iterator[str]:
     """Terms that R and the other programs turn into different regressions."""
     for block in blocks:
         if block.is_cut_by_r:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import Floats, Mask
-from robaudit._model.coding import Block
+from robaudit._model.coding import TermBlock
 from robaudit._model.levels import Variables
 from robaudit._model.model import Factor
 
@@ -23,7 +23,7 @@ class DummySet:
     """base: the level of the rows in no dummy; None if there are no such rows."""
 
     factor: Factor
-    members: tuple[Block, ...]
+    members: tuple[TermBlock, ...]
     base: int | None
 
 
@@ -34,10 +34,10 @@ def is_dummy(values: Floats) -> bool:
 
 
 def find_dummy_sets(
-    blocks: Sequence[Block], audited: set[Block], variables: Variables
+    blocks: Sequence[TermBlock], audited: set[TermBlock], variables: Variables
 ) -> list[DummySet]:
     """Sets of two or more control dummies, other than those that an audited dummy belongs to."""
-    dummies: dict[Block, Mask] = {}
+    dummies: dict[TermBlock, Mask] = {}
     for block in blocks:
         if block.role == "exogenous" and len(block.term) == 1 and block.numbers:
             values = block.values(variables)
@@ -46,7 +46,7 @@ def find_dummy_sets(
     own = [dummies.pop(block) for block in blocks if block in audited and block in dummies]
 
     # Names that share a stem go first, so that no stray dummy can split a set that they form.
-    stems: dict[str, list[tuple[list[Block], Mask]]] = {}
+    stems: dict[str, list[tuple[list[TermBlock], Mask]]] = {}
     for block, rows in dummies.items():
         stems.setdefault(_stem(block), []).append(([block], rows))
     by_stem = [group for singles in stems.values() for group in _joined(singles)]
@@ -59,15 +59,15 @@ def find_dummy_sets(
     ]
 
 
-def _stem(block: Block) -> str:
+def _stem(block: TermBlock) -> str:
     match = _STEM.fullmatch(block.term[0].name)
     assert match is not None
     return "".join(filter(None, match.groups()))
 
 
-def _joined(singles: Iterable[tuple[list[Block], Mask]]) -> list[tuple[list[Block], Mask]]:
+def _joined(singles: Iterable[tuple[list[TermBlock], Mask]]) -> list[tuple[list[TermBlock], Mask]]:
     """Each dummy joins the latest group that it does not overlap."""
-    groups: list[tuple[list[Block], Mask]] = []
+    groups: list[tuple[list[TermBlock], Mask]] = []
     for blocks, rows in singles:
         for members, covered in reversed(groups):
             if not (covered & rows).any():
@@ -79,7 +79,7 @@ def _joined(singles: Iterable[tuple[list[Block], Mask]]) -> list[tuple[list[Bloc
     return groups
 
 
-def _dummy_set(members: Sequence[Block], dummies: Sequence[Mask]) -> DummySet:
+def _dummy_set(members: Sequence[TermBlock], dummies: Sequence[Mask]) -> DummySet:
     names = [block.term[0].name for block in members]
     codes = np.full(len(dummies[0]), len(names), dtype=np.intp)
     for code, rows in enumerate(dummies):

@@ -13,8 +13,8 @@ from robaudit._data.cells import read_number
 from robaudit._data.column import TRUTH_LABELS, Column, Text
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError
-from robaudit._model.functions import ARITHMETIC, COMPARISONS, FUNCTIONS
-from robaudit._model.syntax import Arithmetic, Call, Constant, Expression, Name
+from robaudit._language.functions import ARITHMETIC, COMPARISONS, FUNCTIONS
+from robaudit._language.syntax import Arithmetic, Call, Constant, Expression, Name
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOGICAL = {*COMPARISONS, "!", "&", "|", "in", "missing"}

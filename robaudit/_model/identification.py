@@ -7,7 +7,7 @@ import numpy as np
 from robaudit._core.arrays import Floats
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
-from robaudit._model.design import Design
+from robaudit._model.design import DesignMatrix
 from robaudit._model.dummies import is_dummy
 from robaudit._model.model import Factor
 from robaudit._model.rank import Collinearity, Dependence
@@ -23,7 +23,9 @@ class Identification:
     notes: tuple[str, ...]
 
 
-def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str) -> Identification:
+def identify(
+    design: DesignMatrix, weights: Floats, absorbed: Factor | None, coef: str
+) -> Identification:
     """Drop each column that earlier ones explain, if the coefficient does not depend on which.
 
     It depends on that when its multipliers are not orthogonal to the dependence.
@@ -58,7 +60,7 @@ def identify(design: Design, weights: Floats, absorbed: Factor | None, coef: str
     return Identification(dropped, tuple(notes))
 
 
-def _check_rows(design: Design, collinearity: Collinearity) -> None:
+def _check_rows(design: DesignMatrix, collinearity: Collinearity) -> None:
     rows = len(design.bucket)
     regressors = design.places("effect", "exogenous", "endogenous")
     buckets = np.count_nonzero(np.bincount(design.bucket + 1)[1:])
@@ -70,7 +72,7 @@ def _check_rows(design: Design, collinearity: Collinearity) -> None:
         )
 
 
-def _cause(design: Design, dependence: Dependence, absorbed: Factor | None) -> str:
+def _cause(design: DesignMatrix, dependence: Dependence, absorbed: Factor | None) -> str:
     """In words, what explains a column."""
     column = design.matrix[:, dependence.column]
     if not column.any():
@@ -86,7 +88,7 @@ def _cause(design: Design, dependence: Dependence, absorbed: Factor | None) -> s
     return f"collinear with {listed(names)}"
 
 
-def _excuse(design: Design, dependence: Dependence, coef: str, cause: str) -> str:
+def _excuse(design: DesignMatrix, dependence: Dependence, coef: str, cause: str) -> str:
     """A note, where Stata and R would omit the same column as a matter of course. Else an error.
 
     That is so for a second copy of a regressor, and for the last of a set of dummies.
@@ -115,7 +117,7 @@ def _excuse(design: Design, dependence: Dependence, coef: str, cause: str) -> st
     )
 
 
-def _check_instruments(design: Design, dropped: frozenset[int], notes: list[str]) -> None:
+def _check_instruments(design: DesignMatrix, dropped: frozenset[int], notes: list[str]) -> None:
     endogenous = len(set(design.places("endogenous")) - dropped)
     instruments = len(set(design.places("instrument")) - dropped)
     if instruments < endogenous:

@@ -11,9 +11,9 @@ from robaudit._core.arrays import Floats, Indices
 from robaudit._data.column import Column, spell_number
 from robaudit._data.wording import counted, listed, quoted
 from robaudit._errors import InputError
+from robaudit._language.syntax import Base, Constant, Position, Term, Variable
 from robaudit._model.model import Factor
-from robaudit._model.sample import Sample
-from robaudit._model.syntax import Base, Constant, Position, Term, Variable
+from robaudit._model.sample import EstimationSample
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Levels:
 class Variables:
     """The values of a formula's variables on the used rows."""
 
-    def __init__(self, sample: Sample, *, follows_r: bool) -> None:
+    def __init__(self, sample: EstimationSample, *, follows_r: bool) -> None:
         self.rows = len(sample.positions)
         self._sample = sample
         # Stata applies a base that is given once to every use of the variable.

@@ -11,13 +11,13 @@ from robaudit._data.column import Column
 from robaudit._data.limits import check_design
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
+from robaudit._language.specification import Parsed
+from robaudit._language.syntax import Expression, Variable, names_in
 from robaudit._model.evaluate import Evaluator, not_numbers
-from robaudit._model.specification import Parsed
-from robaudit._model.syntax import Expression, Variable, names_in
 
 
 @dataclass(frozen=True)
-class Sample:
+class EstimationSample:
     """positions: (n,) the used rows. weights: (n,) positive.
 
     values: each variable on all rows of the file. It is categorical if it enters as a factor.
@@ -30,7 +30,7 @@ class Sample:
     notes: tuple[str, ...]
 
 
-def draw_sample(source: Source, parsed: Parsed) -> Sample:
+def draw_sample(source: Source, parsed: Parsed) -> EstimationSample:
     """Apply the filter, then leave out rows with a missing value, then those of zero weight."""
     columns = source.load(parsed.columns())
     rows = len(next(iter(columns.values())).missing())
@@ -72,7 +72,7 @@ def draw_sample(source: Source, parsed: Parsed) -> Sample:
     notes += _undefined(values, columns, passed)
     if parsed.where is not None:
         notes += _stata_difference(parsed.where, columns, usable & ~passed)
-    return Sample(positions, rows, weights[positions], values, (*notes, *evaluator.notes))
+    return EstimationSample(positions, rows, weights[positions], values, (*notes, *evaluator.notes))
 
 
 def _values(variable: Variable, evaluator: Evaluator) -> Column:

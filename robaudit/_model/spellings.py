@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from robaudit._data.column import spell_number
-from robaudit._model.coding import Block
+from robaudit._language.syntax import Expression, Variable
+from robaudit._language.tokens import NUMBER
+from robaudit._model.coding import TermBlock
 from robaudit._model.levels import Variables
-from robaudit._model.syntax import Expression, Variable
-from robaudit._model.tokens import NUMBER
 
 # One column: a block, and a place in it.
-Slot: TypeAlias = tuple[Block, int]
+Slot: TypeAlias = tuple[TermBlock, int]
 # One operand of a column's name: what it is made from, and the level if it has one.
 _Part: TypeAlias = tuple[Expression, str | None]
 
@@ -42,7 +42,7 @@ def _as_r_prints(text: str) -> str:
 class Spellings:
     """The names of a regression's coefficients, as far as they can occur in `text`."""
 
-    def __init__(self, blocks: Sequence[Block], variables: Variables, text: str) -> None:
+    def __init__(self, blocks: Sequence[TermBlock], variables: Variables, text: str) -> None:
         self._variables = variables
         self._text = text
         self._blocks = [
@@ -138,7 +138,7 @@ class Spellings:
             yield from ((stem, part) for stem in (*stems, f"i.{name}"))
 
 
-def _is_own_spelling(block: Block, written: str) -> bool:
+def _is_own_spelling(block: TermBlock, written: str) -> bool:
     """Where programs code a term differently, another's name would pick a different quantity."""
     if block.convention == "formulaic":
         return written.count("[") >= len(block.factors)

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from robaudit._audit.result import Result
 from robaudit._report.escape import html_text
 from robaudit._report.removal import describe_removal
 from robaudit._report.tables import Cells, bounds_table, rows_table, stages_table
 from robaudit._report.wording import bounds, facts, summary, verdict
+from robaudit._result.records import PlainResult
 
 
-def to_frame(result: Result) -> pd.DataFrame:
+def to_frame(result: PlainResult) -> pd.DataFrame:
     """One line for each method: bound, method, rows and percent."""
     lines = bounds(result)
     rows = pd.Series([line.rows for line in lines], dtype="Int64")
@@ -23,7 +23,7 @@ def to_frame(result: Result) -> pd.DataFrame:
     )
 
 
-def to_html(result: Result) -> str:
+def to_html(result: PlainResult) -> str:
     parts = [
         _table(Cells((), "ll", tuple(facts(result)))),
         _table(bounds_table(result)),

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from robaudit._audit.result import Concentration, Result, Witness
 from robaudit._data.wording import counted, listed
 from robaudit._report.escape import csv_cell
 from robaudit._report.wording import number
+from robaudit._result.records import Concentration, PlainResult, Witness
 
 _LINE = 78
 _LEVELS_NAMED = 5
 _STATA_DROP = "drop if inlist(_n,{})"
 
 
-def describe_removal(result: Result, witness: Witness) -> list[str]:
+def describe_removal(result: PlainResult, witness: Witness) -> list[str]:
     """Sentences on the estimate before and after, and on where the rows come from."""
     size = len(witness.rows)
     these = "this row" if size == 1 else f"these {size:,} rows"

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from robaudit._audit.result import Result, Stage, Witness
 from robaudit._report.wording import bounds, method_name, number, percent
+from robaudit._result.records import PlainResult, Stage, Witness
 
 _KINDS = {"lower": "At least (proven)", "upper": "At most (found)"}
 _ROWS_SHOWN = 5
@@ -19,7 +19,7 @@ class Cells:
     body: tuple[tuple[str, ...], ...]
 
 
-def bounds_table(result: Result) -> Cells:
+def bounds_table(result: PlainResult) -> Cells:
     """Each method's bound on the rows needed. A kind's label stands beside its best figure."""
     body = [] if result.certificates else [(_KINDS["lower"], "not certified", "1", "")]
     previous = None
@@ -31,7 +31,7 @@ def bounds_table(result: Result) -> Cells:
     return Cells(("Rows needed", "Method", "Rows", "Share"), "llrr", tuple(body))
 
 
-def stages_table(result: Result) -> Cells | None:
+def stages_table(result: PlainResult) -> Cells | None:
     """The reduced form's and the first stage's bounds, for a just-identified IV."""
     if result.reduced_form is None or result.first_stage is None:
         return None

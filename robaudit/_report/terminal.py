@@ -8,11 +8,11 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from robaudit._audit.result import Result, Witness
 from robaudit._report.escape import printable
 from robaudit._report.removal import describe_removal, r_code, stata_code
 from robaudit._report.tables import Cells, bounds_table, rows_table, stages_table
 from robaudit._report.wording import facts, summary, verdict
+from robaudit._result.records import PlainResult, Witness
 
 _GATE_STYLES = {"certified": "bold green", "refuted": "bold red", "undecided": "bold yellow"}
 # The longest list that is printed as code, unless or when the user asked about the rows.
@@ -20,7 +20,7 @@ _CODE_ROWS = 150
 _CODE_ROWS_ASKED = 1000
 
 
-def render(result: Result) -> RenderableType:
+def render(result: PlainResult) -> RenderableType:
     """Everything but the code that drops the rows, which must not be wrapped."""
     blank = Text()
     return Group(*[part for block in _blocks(result) for part in (blank, block)][1:])
@@ -36,7 +36,7 @@ def drop_code(witness: Witness, *, asked: bool) -> str:
     )
 
 
-def _blocks(result: Result) -> Iterator[RenderableType]:
+def _blocks(result: PlainResult) -> Iterator[RenderableType]:
     header = Table.grid(padding=(0, 2))
     header.add_column(style="bold", no_wrap=True)
     header.add_column(overflow="fold")

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from robaudit._audit.result import Result
 from robaudit._data.wording import counted
+from robaudit._result.records import PlainResult
 
 _METHOD_NAMES = {"acre": "ACRE", "ohare": "OHARE", "amip": "AMIP", "kzc": "KZC"}
 _STOPS = {
@@ -40,7 +40,7 @@ def percent(part: float, whole: float) -> str:
     return f"{share:.{decimals}f}%"
 
 
-def bounds(result: Result) -> list[Bound]:
+def bounds(result: PlainResult) -> list[Bound]:
     """The certificates and then the searches, each with the best first."""
     proven = sorted(result.certificates.items(), key=lambda item: -item[1])
     return [
@@ -53,7 +53,7 @@ def _smallest_first(sizes: Mapping[str, int | None]) -> list[tuple[str, int | No
     return sorted(sizes.items(), key=lambda item: (item[1] is None, item[1]))
 
 
-def goal(result: Result) -> str:
+def goal(result: PlainResult) -> str:
     """What a removal set does, as the infinitive of a verb."""
     level = f"at the {100 * (result.options.alpha or 0):g}% level"
     match result.target:
@@ -68,7 +68,7 @@ def goal(result: Result) -> str:
     return f"move the estimate to {number(result.threshold)}"
 
 
-def summary(result: Result) -> str:
+def summary(result: PlainResult) -> str:
     """One sentence on what was proven and what was found."""
 
     def size(rows: int) -> str:
@@ -91,7 +91,7 @@ def summary(result: Result) -> str:
     )
 
 
-def verdict(result: Result) -> str | None:
+def verdict(result: PlainResult) -> str | None:
     """One sentence on the gate, if there is one."""
     if result.gate is None:
         return None
@@ -111,7 +111,7 @@ def verdict(result: Result) -> str | None:
     )
 
 
-def facts(result: Result) -> list[tuple[str, str]]:
+def facts(result: PlainResult) -> list[tuple[str, str]]:
     """Labelled lines that say which regression was audited."""
     data, options = result.data, result.options
     used = f"{data.rows_used:,} of {counted(data.rows_read, 'row')} used"
@@ -132,7 +132,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return [(label, text) for label, text in lines.items() if text]
 
 
-def _precision(result: Result) -> str:
+def _precision(result: PlainResult) -> str:
     if result.std_error is None:
         return "no standard error"
     kind = f"clustered by {result.options.cluster}" if result.vcov == "cluster" else result.vcov

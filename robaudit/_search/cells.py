@@ -7,33 +7,37 @@ import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
+from robaudit._core.goals import Threshold
 from robaudit._core.regression import NO_BUCKET
 from robaudit._search.classic import kzc
-from robaudit._search.goals import Removal, Threshold
 from robaudit._search.greedy import walk
 from robaudit._search.objectives import Variation
+from robaudit._search.pursuit import Pursuit
+from robaudit._search.removal import Removal
 from robaudit._search.state import NO_ROWS, State
-from robaudit._search.task import Task
-from robaudit._search.work import Work
+from robaudit._search.work import WorkLimit
 
 
-def cells(task: Task, *, most: int, budget: Budget) -> Removal | None:
+def cells(pursuit: Pursuit, *, most: int, budget: Budget) -> Removal | None:
     """The smallest of these sets that reaches the goal with at most `most` rows."""
     best = None
-    if isinstance(task.goal, Threshold) or 0 in task.sides:
-        for rows in _identifying_sets(task, most, budget):
-            if len(rows) <= task.room(best, most) and not budget.exhausted:
-                best = task.confirm(task.by_influence(rows)) or best
-    for outliers, side in product(task.outliers, task.sides):
-        if len(outliers) <= task.room(best, most) and not budget.exhausted:
-            start = task.by_influence(outliers)
-            best = kzc(task, side, most=task.room(best, most), budget=budget, start=start) or best
+    if isinstance(pursuit.goal, Threshold) or 0 in pursuit.sides:
+        for rows in _identifying_sets(pursuit, most, budget):
+            if len(rows) <= pursuit.room(best, most) and not budget.exhausted:
+                best = pursuit.confirm(pursuit.by_influence(rows)) or best
+    for outliers, side in product(pursuit.outliers, pursuit.sides):
+        if len(outliers) <= pursuit.room(best, most) and not budget.exhausted:
+            start = pursuit.by_influence(outliers)
+            best = (
+                kzc(pursuit, side, most=pursuit.room(best, most), budget=budget, start=start)
+                or best
+            )
     return best
 
 
-def _identifying_sets(task: Task, most: int, budget: Budget) -> Iterator[Indices]:
+def _identifying_sets(pursuit: Pursuit, most: int, budget: Budget) -> Iterator[Indices]:
     """Sets without which the regressor, or every instrument, is explained by the controls."""
-    regression = task.regression
+    regression = pursuit.regression
     for columns in (regression.regressor[:, None], regression.instruments):
         varying = np.zeros(regression.rows, dtype=bool)
         for column in columns.T:
@@ -42,9 +46,9 @@ def _identifying_sets(task: Task, most: int, budget: Budget) -> Iterator[Indices
             yield np.flatnonzero(varying)
 
     # A second factor among the controls may do the explaining. Few rows then carry the regressor.
-    squares = task.sample.layers[0].variables[1] ** 2
+    squares = pursuit.removable.layers[0].variables[1] ** 2
     if regression.controls.size and np.partition(squares, -most)[-most:].sum() > squares.sum() / 2:
-        state = State(task.sample, NO_ROWS, Work(budget, 2e8))
+        state = State(pursuit.removable, NO_ROWS, WorkLimit(budget, 2e8))
         if (rows := walk(state, Variation(), most=most, singles=most)) is not None:
             yield rows
 

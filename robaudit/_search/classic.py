@@ -4,13 +4,14 @@ import numpy as np
 
 from robaudit._core.arrays import Indices, largest
 from robaudit._core.budget import Budget
-from robaudit._search.goals import Removal, Threshold
+from robaudit._core.goals import Threshold
 from robaudit._search.greedy import removal_gains, walk
 from robaudit._search.objectives import Distance
 from robaudit._search.path import estimates_along
+from robaudit._search.pursuit import Pursuit
+from robaudit._search.removal import Removal
 from robaudit._search.state import NO_ROWS, State
-from robaudit._search.task import Task
-from robaudit._search.work import Work
+from robaudit._search.work import WorkLimit
 
 _KZC_SINGLES = 3000
 _KZC_WORK = 4e9
@@ -18,13 +19,13 @@ _KZC_WORK = 4e9
 _MOST_SURPRISES = 8
 
 
-def amip(task: Task, side: int, *, most: int, budget: Budget) -> Removal | None:
+def amip(pursuit: Pursuit, side: int, *, most: int, budget: Budget) -> Removal | None:
     """Remove rows in the order of their influence on the full fit, until the goal is reached."""
-    if isinstance(task.goal, Threshold):
-        influence = side * task.fitted.loadings * task.fitted.residuals
-        return first_crossing(task, largest(influence, most), budget)
-    state = State(task.sample, NO_ROWS, Work(budget, np.inf))
-    objective = task.objective(side)
+    if isinstance(pursuit.goal, Threshold):
+        influence = side * pursuit.fitted.loadings * pursuit.fitted.residuals
+        return first_crossing(pursuit, largest(influence, most), budget)
+    state = State(pursuit.removable, NO_ROWS, WorkLimit(budget, np.inf))
+    objective = pursuit.objective(side)
     order = largest(removal_gains(state, objective), most)
 
     # A standard error needs all rows, so the number of rows is doubled and then bisected.
@@ -35,17 +36,19 @@ def amip(task: Task, side: int, *, most: int, budget: Budget) -> Removal | None:
             passed = size
         else:
             failed = size
-    return task.confirm(order[:passed]) if passed <= len(order) else None
+    return pursuit.confirm(order[:passed]) if passed <= len(order) else None
 
 
-def first_crossing(task: Task, order: Indices, budget: Budget) -> Removal | None:
+def first_crossing(pursuit: Pursuit, order: Indices, budget: Budget) -> Removal | None:
     """The shortest start of `order` that reaches a threshold."""
-    assert isinstance(task.goal, Threshold)
-    distance = Distance(task.goal.value, task.sides[0])
+    assert isinstance(pursuit.goal, Threshold)
+    distance = Distance(pursuit.goal.value, pursuit.sides[0])
     done = surprises = 0
-    for estimates in estimates_along(task.regression, task.sample, order, task.outliers):
-        for step in np.flatnonzero(distance.of_estimates(task.sample, estimates) <= 0):
-            removal = task.confirm(order[: done + step + 1])
+    for estimates in estimates_along(
+        pursuit.regression, pursuit.removable, order, pursuit.outliers
+    ):
+        for step in np.flatnonzero(distance.of_estimates(pursuit.removable, estimates) <= 0):
+            removal = pursuit.confirm(order[: done + step + 1])
             surprises += 1
             if removal is not None or surprises > _MOST_SURPRISES:
                 return removal
@@ -56,27 +59,27 @@ def first_crossing(task: Task, order: Indices, budget: Budget) -> Removal | None
 
 
 def kzc(
-    task: Task, side: int, *, most: int, budget: Budget, start: Indices = NO_ROWS
+    pursuit: Pursuit, side: int, *, most: int, budget: Budget, start: Indices = NO_ROWS
 ) -> Removal | None:
     """After `start`, remove the row with the largest exact effect, update the fit, and repeat.
 
     When a fresh fit contradicts the updates, as after a huge outlier, they go on from that fit.
     """
-    work = Work(budget, _KZC_WORK)
+    work = WorkLimit(budget, _KZC_WORK)
     rows = start
     for _ in range(_MOST_SURPRISES):
-        if len(rows) and (removal := task.confirm(rows)) is not None:
+        if len(rows) and (removal := pursuit.confirm(rows)) is not None:
             return removal
-        rest = task.without(rows) if len(rows) else task
+        rest = pursuit.without(rows) if len(rows) else pursuit
         further = None if rest is None else _walk(rest, side, most - len(rows), work)
         if further is None:
             break
-        rows = np.append(rows, np.flatnonzero(task.regression.kept_without(rows))[further])
+        rows = np.append(rows, np.flatnonzero(pursuit.regression.kept_without(rows))[further])
     return None
 
 
-def _walk(task: Task, side: int, most: int, work: Work) -> Indices | None:
-    state, objective = State(task.sample, NO_ROWS, work), task.objective(side)
+def _walk(pursuit: Pursuit, side: int, most: int, work: WorkLimit) -> Indices | None:
+    state, objective = State(pursuit.removable, NO_ROWS, work), pursuit.objective(side)
     start = objective.gap(state)
 
     def report(gap: float) -> None:

@@ -26,7 +26,7 @@ class Exchange:
     def __init__(self, state: State, objective: Objective, size: int, floor: int) -> None:
         self.state = state
         self.objective = objective
-        self.size = min(size, state.sample.rows - 2)
+        self.size = min(size, state.removable.rows - 2)
         self.floor = max(floor, 1)
         self.found: list[Indices] = []
         self.leader = NO_ROWS
@@ -47,7 +47,7 @@ class Exchange:
         if self.finished:
             return
         self.state = self.state.at(self.leader)
-        free_at = np.zeros(self.state.sample.rows, dtype=np.intp)
+        free_at = np.zeros(self.state.removable.rows, dtype=np.intp)
         tenure = min(self.size // 2, _STAYS_REMOVED), min(len(free_at) // 4, _STAYS_KEPT)
         for step in range(steps):
             if self.finished:

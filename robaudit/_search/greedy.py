@@ -29,8 +29,8 @@ def walk(
     The state is used up.
     """
     order: list[int] = []
-    most, work = min(most, state.sample.rows), state.work
-    screen = state.sample.rows > _SCREEN_ABOVE and not objective.needs_all_rows
+    most, work = min(most, state.removable.rows), state.work
+    screen = state.removable.rows > _SCREEN_ABOVE and not objective.needs_all_rows
     while state.size < most and not work.budget.exhausted:
         steps = min(most - state.size, singles - len(order), _STEPS_PER_POOL)
         if steps <= 0 or work.exhausted:
@@ -39,7 +39,7 @@ def walk(
         elif screen:
             before = state.removed
             pool = np.union1d(before, largest(removal_gains(state, objective), _POOL_ROWS))
-            inner = State(state.sample.take(pool), np.searchsorted(pool, before), work)
+            inner = State(state.removable.take(pool), np.searchsorted(pool, before), work)
             rows = pool[_single_steps(inner, objective, steps)]
             gap = objective.gap(inner)
             if gap > 0:

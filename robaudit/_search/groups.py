@@ -8,8 +8,8 @@ from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._search.greedy import removal_gains
 from robaudit._search.objectives import Numerator
 from robaudit._search.path import systems_along
+from robaudit._search.removable import VANISHED
 from robaudit._search.residuals import Moments, Residuals
-from robaudit._search.sample import VANISHED
 from robaudit._search.state import NO_ROWS, State
 
 _NEIGHBOURS = 96
@@ -42,7 +42,7 @@ def _bucket_ends(
     Sorted by a binary regressor, the ends are the bucket's treated and its untreated cell. The
     gains are exact when there are no other controls.
     """
-    layer = state.sample.layers[0]
+    layer = state.removable.layers[0]
     outcome, a = layer.variables[:2]
     b = objective.side * (outcome - objective.threshold * a)
     if len(state.layers) > 1:
@@ -83,20 +83,22 @@ def _neighbourhoods(
     state: State, objective: Numerator, prices: Floats, size: int
 ) -> Iterator[tuple[float, Indices]]:
     """A row of high leverage with the rows most like it, which hold the fit in its place."""
-    sample, controls = state.sample, state.layers[0]
-    lengths = np.sqrt(np.diag(sample.layers[0].cross))
+    removable, controls = state.removable, state.layers[0]
+    lengths = np.sqrt(np.diag(removable.layers[0].cross))
     scaled = controls.values[lengths > 0] / lengths[lengths > 0, None]
-    leverage = controls.leverage - sample.layers[0].unit ** 2 + (scaled**2).sum(axis=0)
-    full, gap = [Moments.full(layer) for layer in sample.layers], objective.gap(state)
+    leverage = controls.leverage - removable.layers[0].unit ** 2 + (scaled**2).sum(axis=0)
+    full, gap = [Moments.full(layer) for layer in removable.layers], objective.gap(state)
     for _ in range(_ANCHORS if size > 1 else 0):
         if state.work.budget.exhausted:
             return
         anchor = leverage.argmax()
         likeness = controls.hat(np.array([anchor]))[0] + scaled[:, anchor] @ scaled
         rows = largest(likeness, min(size, _NEIGHBOURS))
-        gone = [layer.take(rows) for layer in sample.layers]
+        gone = [layer.take(rows) for layer in removable.layers]
         fits = [Residuals(layer, sums, NO_ROWS) for layer, sums in zip(gone, full, strict=True)]
-        merits = gap - objective.gaps(sample, systems_along(fits, gone)) - np.cumsum(prices[rows])
+        merits = (
+            gap - objective.gaps(removable, systems_along(fits, gone)) - np.cumsum(prices[rows])
+        )
         merits[0] = -np.inf
         if np.isfinite(merits.max()):
             yield float(merits.max()), rows[: merits.argmax() + 1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._core.fit import TIE_TOLERANCE
-from robaudit._search.sample import VANISHED, Sample
+from robaudit._search.removable import VANISHED, Removable
 from robaudit._search.state import State
 
 
@@ -30,14 +30,14 @@ class _OfNormalEquations:
 
     needs_all_rows: ClassVar[bool] = False
 
-    def gaps(self, sample: Sample, systems: Floats) -> Floats:
+    def gaps(self, removable: Removable, systems: Floats) -> Floats:
         raise NotImplementedError
 
     def gap(self, state: State) -> float:
-        return float(self.gaps(state.sample, state.system()))
+        return float(self.gaps(state.removable, state.system()))
 
     def toggled(self, state: State) -> Floats:
-        return self.gaps(state.sample, state.toggled_systems())
+        return self.gaps(state.removable, state.toggled_systems())
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ class Distance(_OfNormalEquations):
     threshold: float
     side: int
 
-    def gaps(self, sample: Sample, systems: Floats) -> Floats:
-        return self.of_estimates(sample, sample.estimates(systems))
+    def gaps(self, removable: Removable, systems: Floats) -> Floats:
+        return self.of_estimates(removable, removable.estimates(systems))
 
-    def of_estimates(self, sample: Sample, estimates: Floats) -> Floats:
-        tie = _tie(sample, self.threshold) / sample.layers[0].cross[1, 1]
+    def of_estimates(self, removable: Removable, estimates: Floats) -> Floats:
+        tie = _tie(removable, self.threshold) / removable.layers[0].cross[1, 1]
         gaps: Floats = self.side * (estimates - self.threshold) - tie
         return np.where(np.isnan(gaps), -tie, gaps)
 
@@ -67,23 +67,25 @@ class Numerator(_OfNormalEquations):
     threshold: float
     side: int
 
-    def gaps(self, sample: Sample, systems: Floats) -> Floats:
-        numerator, denominator = sample.eliminate(systems)[:, 0]
+    def gaps(self, removable: Removable, systems: Floats) -> Floats:
+        numerator, denominator = removable.eliminate(systems)[:, 0]
         shifted: Floats = numerator - self.threshold * denominator
-        return self.side * shifted - _tie(sample, self.threshold)
+        return self.side * shifted - _tie(removable, self.threshold)
 
 
 @dataclass(frozen=True)
 class Variation(_OfNormalEquations):
     """What is left of the regressor. At zero the estimate is not identified."""
 
-    def gaps(self, sample: Sample, systems: Floats) -> Floats:
-        gaps: Floats = sample.eliminate(systems)[1, 0] - VANISHED * sample.layers[0].cross[1, 1]
+    def gaps(self, removable: Removable, systems: Floats) -> Floats:
+        gaps: Floats = (
+            removable.eliminate(systems)[1, 0] - VANISHED * removable.layers[0].cross[1, 1]
+        )
         return gaps
 
 
-def _tie(sample: Sample, threshold: float) -> float:
+def _tie(removable: Removable, threshold: float) -> float:
     """A numerator this small is worth a fresh fit."""
-    cross = sample.layers[0].cross
+    cross = removable.layers[0].cross
     size = (cross[0, 0] * cross[1, 1]) ** 0.5 + abs(threshold) * cross[1, 1]
     return float(TIE_TOLERANCE * size)

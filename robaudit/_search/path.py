@@ -7,8 +7,8 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.fit import fit
 from robaudit._core.regression import Regression
+from robaudit._search.removable import Layer, Removable
 from robaudit._search.residuals import Moments, Residuals
-from robaudit._search.sample import Layer, Sample
 from robaudit._search.state import NO_ROWS
 
 _CHUNK_ROWS = 128
@@ -16,7 +16,7 @@ _RIDGES = (1e-13, 1e-10, 1e-7, 1e-4)
 
 
 def estimates_along(
-    regression: Regression, sample: Sample, order: Indices, outliers: list[Indices]
+    regression: Regression, removable: Removable, order: Indices, outliers: list[Indices]
 ) -> Iterator[Floats]:
     """The estimates without the first 1, 2, … rows of `order`, a chunk at a time.
 
@@ -28,11 +28,11 @@ def estimates_along(
         steps = np.flatnonzero(np.isin(order, rows))
         blind[steps[len(rows) - 1 :]] = True
     done, position = 0, order
-    moments = [Moments.full(layer) for layer in sample.layers]
+    moments = [Moments.full(layer) for layer in removable.layers]
     while done < len(order):
-        gone = [layer.take(position[done : done + _CHUNK_ROWS]) for layer in sample.layers]
+        gone = [layer.take(position[done : done + _CHUNK_ROWS]) for layer in removable.layers]
         fits = [Residuals(rows, sums, NO_ROWS) for rows, sums in zip(gone, moments, strict=True)]
-        estimates = sample.estimates(systems_along(fits, gone))
+        estimates = removable.estimates(systems_along(fits, gone))
         doubtful = np.flatnonzero(np.isnan(estimates) | blind[done : done + _CHUNK_ROWS])
         if not len(doubtful):
             yield estimates
@@ -47,8 +47,8 @@ def estimates_along(
         yield np.array([np.nan if fitted is None else fitted.estimate])
         if fitted is None:
             return
-        sample, position = Sample.of(rest, fitted), np.cumsum(kept)[order] - 1
-        moments = [Moments.full(layer) for layer in sample.layers]
+        removable, position = Removable.of(rest, fitted), np.cumsum(kept)[order] - 1
+        moments = [Moments.full(layer) for layer in removable.layers]
 
 
 def systems_along(fits: list[Residuals], gone: list[Layer]) -> Floats:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, group_sums, row_squares
-from robaudit._search.sample import VANISHED, Layer
+from robaudit._search.removable import VANISHED, Layer
 
 _BLOCK_ROWS = 4096
 

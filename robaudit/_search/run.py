@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
+from robaudit._core.goals import Goal, Threshold
 from robaudit._core.regression import Regression
 from robaudit._search.cells import cells
 from robaudit._search.classic import amip, first_crossing, kzc
-from robaudit._search.goals import Goal, Removal, Threshold
+from robaudit._search.pursuit import Pursuit
+from robaudit._search.removal import Removal
 from robaudit._search.swaps import swaps
-from robaudit._search.task import Task
 
 
 def search(
@@ -28,23 +29,23 @@ def search(
     a smaller set than those before them, and have a key only if they find one. They are left out
     with `classic_only`.
     """
-    task = Task(regression, fitted, goal)
+    pursuit = Pursuit(regression, fitted, goal)
     found: dict[str, Removal | None] = {}
     for name, method in (("amip", amip), ("kzc", kzc)):
         best = None
-        for side in task.sides:
-            best = method(task, side, most=task.room(best, most), budget=budget) or best
+        for side in pursuit.sides:
+            best = method(pursuit, side, most=pursuit.room(best, most), budget=budget) or best
         found[name] = best
     if classic_only:
         return found
 
     known = sorted(filter(None, found.values()), key=lambda removal: removal.size)
-    most = task.room(known[0] if known else None, most)
-    if most > 0 and not budget.exhausted and (cell := cells(task, most=most, budget=budget)):
+    most = pursuit.room(known[0] if known else None, most)
+    if most > 0 and not budget.exhausted and (cell := cells(pursuit, most=most, budget=budget)):
         found["cells"], most = cell, cell.size - 1
         known.insert(0, cell)
     starts = [removal.rows for removal in known]
-    if swapped := swaps(task, starts, explore=True, floor=1, most=most, budget=budget):
+    if swapped := swaps(pursuit, starts, explore=True, floor=1, most=most, budget=budget):
         found["swaps"] = swapped
     return found
 
@@ -63,9 +64,11 @@ def improve(
     """A set smaller than `best`, or None, starting from orders of rows, most suspect first."""
     if not suggestions:
         return None
-    task, found, floor = Task(regression, fitted, goal), None, max(floor, 1)
-    most = task.room(best, most)
+    pursuit, found, floor = Pursuit(regression, fitted, goal), None, max(floor, 1)
+    most = pursuit.room(best, most)
     for order in suggestions if isinstance(goal, Threshold) else ():
-        if most >= floor and (crossing := first_crossing(task, order[:most], budget)):
+        if most >= floor and (crossing := first_crossing(pursuit, order[:most], budget)):
             found, most = crossing, crossing.size - 1
-    return swaps(task, suggestions, explore=False, floor=floor, most=most, budget=budget) or found
+    return (
+        swaps(pursuit, suggestions, explore=False, floor=floor, most=most, budget=budget) or found
+    )

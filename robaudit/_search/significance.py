@@ -33,17 +33,17 @@ class TStatistic:
     def gap(self, state: State) -> float:
         loadings, residuals = (state.sign > 0) * _loadings_and_residuals(state)
         variance = self._variances(loadings[None], residuals[None])
-        estimate = state.sample.estimates(state.system())
-        state.work.charge(60, 25 * state.sample.rows)
+        estimate = state.removable.estimates(state.system())
+        state.work.charge(60, 25 * state.removable.rows)
         return float(self._gaps(estimate, variance, *self._scale_and_critical(state))[0])
 
     def toggled(self, state: State) -> Floats:
         """Approximate for most rows, and exact for the most promising, kept and removed."""
         systems = state.toggled_systems()
-        estimates = state.sample.estimates(systems)
+        estimates = state.removable.estimates(systems)
         variances = self._approximate_variances(state)
         gaps = self._gaps(estimates, variances, *self._scale_and_critical(state))
-        count = _EXACT_ELEMENTS // state.sample.rows
+        count = _EXACT_ELEMENTS // state.removable.rows
         if count > 1:
             kept, removed = np.flatnonzero(state.sign > 0), state.removed
             rows = np.concatenate(
@@ -52,8 +52,8 @@ class TStatistic:
             variances = self._exact_variances(state, rows, systems[:, :, rows])
             scale, critical = self._scale_and_critical(state, rows)
             gaps[rows] = self._gaps(estimates[rows], variances, scale, critical)
-            state.work.charge(120, len(rows) * len(gaps) * (20 + state.sample.width / 4))
-        state.work.charge(150, len(gaps) * (100 + 3 * state.sample.width))
+            state.work.charge(120, len(rows) * len(gaps) * (20 + state.removable.width / 4))
+        state.work.charge(150, len(gaps) * (100 + 3 * state.removable.width))
         return gaps
 
     def _gaps(
@@ -102,7 +102,7 @@ class TStatistic:
         loadings, residuals = _loadings_and_residuals(state)
         controls = state.layers[0]
         regressors, predicted = controls.values[1:], _predicted(state)[1:]
-        lengths = np.sqrt(np.diag(state.sample.layers[0].cross)[1:, None]) + np.finfo(float).tiny
+        lengths = np.sqrt(np.diag(state.removable.layers[0].cross)[1:, None]) + np.finfo(float).tiny
         inverse = np.linalg.pinv(state.system()[1:] / lengths / lengths.T, hermitian=True)
         solved = inverse @ (predicted / lengths) / lengths
         leverage = controls.leverage + (regressors * solved).sum(axis=0)
@@ -138,7 +138,7 @@ class TStatistic:
         self, state: State, toggled: Indices | None = None
     ) -> tuple[Floats, Floats]:
         """The small-sample correction and critical value, now or after each of some toggles."""
-        rows = np.array([state.sample.rows - state.size], dtype=float)
+        rows = np.array([state.removable.rows - state.size], dtype=float)
         rank = np.array([self.rank - state.layers[0].lost], dtype=float)
         if toggled is not None:
             rows = rows - state.sign[toggled]
@@ -172,8 +172,8 @@ def _mixes(state: State, systems: Floats) -> tuple[Floats, Floats]:
     """(q, c) each: the mixes of the variables that are the loadings and residuals of c fits."""
     width, _, count = systems.shape
     identity = np.broadcast_to(np.eye(width)[:, :, None], (width, width, count))
-    outcome, regressor = state.sample.eliminate(np.concatenate([systems, identity], axis=1))
-    estimates = state.sample.estimates(systems)
+    outcome, regressor = state.removable.eliminate(np.concatenate([systems, identity], axis=1))
+    estimates = state.removable.estimates(systems)
     variation = np.where(np.isnan(estimates), np.inf, regressor[0])
     residual_mix = outcome[-width:] - np.nan_to_num(estimates) * regressor[-width:]
     return regressor[-width:] / variation, residual_mix

@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
+from robaudit._search.removable import Removable
 from robaudit._search.residuals import Moments, Residuals
-from robaudit._search.sample import Sample
-from robaudit._search.work import Work
+from robaudit._search.work import WorkLimit
 
 NO_ROWS: Indices = np.empty(0, dtype=np.intp)
 
@@ -18,17 +18,17 @@ _MOST_WEAR = 1e4
 
 
 class State:
-    """The fit without some rows of a sample. To toggle a row is to remove it or put it back.
+    """The fit without some removable rows. To toggle a row is to remove it or put it back.
 
     sign: (n,) +1 for a kept row, −1 for a removed one.
     size: number of removed rows.
-    layers: the residuals of each of the sample's layers.
+    layers: the residuals of each layer of `removable`.
     """
 
-    def __init__(self, sample: Sample, removed: Indices, work: Work) -> None:
-        self.sample = sample
+    def __init__(self, removable: Removable, removed: Indices, work: WorkLimit) -> None:
+        self.removable = removable
         self.work = work
-        self.sign = np.ones(sample.rows)
+        self.sign = np.ones(removable.rows)
         self.sign[removed] = -1.0
         self.size = len(removed)
         self._rebuild()
@@ -38,8 +38,8 @@ class State:
         return np.flatnonzero(self.sign < 0)
 
     def at(self, removed: Indices) -> Self:
-        """The state of the same sample without other rows."""
-        return type(self)(self.sample, removed, self.work)
+        """The state without another choice of the removable rows."""
+        return type(self)(self.removable, removed, self.work)
 
     def toggle(self, row: int) -> None:
         sign = float(self.sign[row])
@@ -53,8 +53,8 @@ class State:
             return
         for layer in self.layers:
             layer.update(row, sign)
-        passes = 8 * len(self.layers) + self.sample.width / 2
-        self.work.charge(25 * len(self.layers), self.sample.rows * passes)
+        passes = 8 * len(self.layers) + self.removable.width / 2
+        self.work.charge(25 * len(self.layers), self.removable.rows * passes)
 
     def factors(self, layer: Residuals) -> Floats:
         """(n,) a toggle takes this multiple of the row's residuals squared from `layer.cross`."""
@@ -64,7 +64,7 @@ class State:
         return factors
 
     def system(self) -> Floats:
-        """(q, q − 1) the normal equations, as `Sample.eliminate` takes them."""
+        """(q, q − 1) the normal equations, as `Removable.eliminate` takes them."""
         cross = self.layers[0].cross
         return (cross - self.layers[1].cross if len(self.layers) > 1 else cross)[:, 1:]
 
@@ -81,10 +81,10 @@ class State:
         removed = self.removed
         self.layers = [
             Residuals(layer, Moments.full(layer).without(layer.take(removed)), removed)
-            for layer in self.sample.layers
+            for layer in self.removable.layers
         ]
         self._wear = 0.0
-        width, count = self.sample.width, len(self.layers)
+        width, count = self.removable.width, len(self.layers)
         per_row = 15 * count + 4 * width + width**2 / 15
-        rows = self.sample.rows + 3 * len(removed)
+        rows = self.removable.rows + 3 * len(removed)
         self.work.charge(100 * count + 3 * width, rows * per_row + 150 * width**2 + width**3)

@@ -6,7 +6,7 @@ from robaudit._core.budget import Budget
 
 
 @dataclass
-class Work:
+class WorkLimit:
     """Counts the work of one search. A billion units take in the order of a second."""
 
     budget: Budget

@@ -2,10 +2,10 @@
 
 import pytest
 
-from robaudit._audit import Options
 from robaudit._audit.run import examine
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
+from robaudit._result import Options
 
 NIGHTLIGHTS = "lngdp14 ~ lndn13_fiw + fiw + fiw2 + lndn13 + C(year) + C(countrycode)"
 CASH = (

@@ -1,16 +1,18 @@
 """Whole audits of awkward regressions against enumeration, however early they are stopped."""
 
 import os
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from robaudit import audit
-from robaudit._audit.verify import verify
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._data import open_source
+from robaudit._verify.repeat import repeat
+from robaudit._verify.run import verify
 from tests.audit.samples import counting_clock
 from tests.oracles.enumeration import fewest_removals
 from tests.problems import simulate
@@ -58,4 +60,4 @@ def test_the_bounds_hold_and_verify_under_every_limit(seed):
     for result in results:
         assert result.lower <= truth <= (result.upper or truth)
         assert result.gate.status != "certified" or truth > result.gate.rows
-        assert verify(result, {}, open_source(frame), Budget()) == []
+        assert verify(result, open_source(frame), partial(repeat, {}, Budget())) == []

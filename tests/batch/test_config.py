@@ -9,9 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from robaudit import InputError
-from robaudit._audit import Options
 from robaudit._batch.config import read_configs
 from robaudit._batch.expectation import parse_expectation
+from robaudit._result import Options
 
 FROZEN = Path(__file__).parent / "fixtures" / "format-1.yaml"
 START = "defaults: {data: d.csv, formula: y ~ x}\naudits:\n  - name: first\n"

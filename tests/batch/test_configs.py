@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from datasets import simulate
-from robaudit._audit.run import load_model
 from robaudit._batch.config import read_configs
 from robaudit._data import open_source
+from robaudit._question.loading import load_model
 
 ROOT = Path(__file__).parents[2]
 CONFIGS = ROOT / "configs"

@@ -5,12 +5,12 @@ import os
 
 import pytest
 
-from robaudit._audit import Options
 from robaudit._batch.outcome import Success
 from robaudit._batch.processes import run_in_processes, worker_settings
 from robaudit._batch.task import Task
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
+from robaudit._result import Options
 
 OPTIONS = Options(formula="y ~ x + w", method="acre")
 

@@ -6,8 +6,8 @@ import pytest
 
 from robaudit import InputError
 from robaudit._data import open_source
+from robaudit._language.expressions import parse_expression
 from robaudit._model.evaluate import Evaluator
-from robaudit._model.expressions import parse_expression
 
 NA = np.nan
 TABLE = pd.DataFrame(

@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import graphlib
 import inspect
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -22,14 +23,19 @@ BUILT_ON = {
     "_version": (),
     "_core": ("_errors", "_version"),
     "_data": ("_core",),
-    "_model": ("_data",),
-    "_certify": ("_core",),
+    "_language": ("_data",),
+    "_model": ("_language",),
+    "_result": ("_errors", "_version"),
+    "_question": ("_model", "_result"),
+    "_kernel": ("_core",),
+    "_certify": ("_kernel",),
     "_search": ("_core",),
-    "_audit": ("_model", "_certify", "_search"),
+    "_audit": ("_question", "_certify", "_search"),
+    "_verify": ("_audit",),
     "_report": ("_audit",),
     "_batch": ("_report",),
     "_api": ("_report",),
-    "_cli": ("_batch",),
+    "_cli": ("_batch", "_verify"),
     "__init__": ("_api",),
     "__main__": ("_cli",),
 }
@@ -66,6 +72,33 @@ def test_imports_point_one_way(part):
 def test_no_modules_import_each_other():
     order = graphlib.TopologicalSorter({module: imports(module) for module in MODULES})
     assert set(order.static_order()) == set(MODULES)
+
+
+def loaded_with(module):
+    """All that importing a module can load: its imports, theirs, and the packages around them."""
+    loaded, waiting = set(), {module}
+    while waiting:
+        loaded.add(name := waiting.pop())
+        waiting |= {*imports(name), name.rpartition(".")[0] or name} - loaded
+    return loaded
+
+
+def test_only_proving_again_loads_a_search_or_a_heuristic():
+    def loads_one(module):
+        heuristics = ("_search", "_certify.enclosure", "_audit")
+        return any(name.startswith(heuristics) for name in loaded_with(module))
+
+    checks = [module for module in MODULES if module.startswith("_verify")]
+    assert list(filter(loads_one, checks)) == ["_verify.repeat"]
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, path in MODULES.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def test_every_module_is_private():

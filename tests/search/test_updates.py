@@ -7,10 +7,10 @@ from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.inference import Vcov, standard_error
 from robaudit._search.path import estimates_along
-from robaudit._search.sample import Sample
+from robaudit._search.removable import Removable
 from robaudit._search.significance import TStatistic
 from robaudit._search.state import NO_ROWS, State
-from robaudit._search.work import Work
+from robaudit._search.work import WorkLimit
 from tests.problems import KINDS, simulate
 from tests.search.designs import MODELS, VCOVS, linear_model, vcov_of
 
@@ -20,7 +20,7 @@ def regression_of(kind, rows):
 
 
 def state_of(regression, removed=NO_ROWS):
-    return State(Sample.of(regression, fit(regression)), removed, Work(Budget(), np.inf))
+    return State(Removable.of(regression, fit(regression)), removed, WorkLimit(Budget(), np.inf))
 
 
 def fresh_estimate(regression, kept):
@@ -37,7 +37,7 @@ def test_toggles_keep_every_leave_one_out_estimate_exact(kind):
     expected = [
         fresh_estimate(regression, (state.sign > 0) ^ (np.arange(60) == row)) for row in range(60)
     ]
-    estimates = state.sample.estimates(state.toggled_systems())
+    estimates = state.removable.estimates(state.toggled_systems())
     assert estimates == pytest.approx(expected, rel=1e-5, abs=0, nan_ok=True)
 
 
@@ -45,8 +45,8 @@ def test_toggles_keep_every_leave_one_out_estimate_exact(kind):
 def test_path_is_the_refitted_estimate_after_each_removal(kind):
     regression = regression_of(kind, 400)
     order = np.argsort(regression.bucket, kind="stable")[:280]
-    sample = Sample.of(regression, fit(regression))
-    path = np.concatenate(list(estimates_along(regression, sample, order, [])))
+    removable = Removable.of(regression, fit(regression))
+    path = np.concatenate(list(estimates_along(regression, removable, order, [])))
     steps = range(1, 281, 9)
     expected = [fresh_estimate(regression, regression.kept_without(order[:k])) for k in steps]
     assert path[::9] == pytest.approx(expected, rel=1e-6, abs=0)

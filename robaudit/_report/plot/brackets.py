@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from robaudit._audit.result import Result
 from robaudit._report.plot.canvas import (
     AS_TEXT,
     FONT_SIZE,
@@ -14,6 +13,7 @@ from robaudit._report.plot.canvas import (
     label,
     new_axes,
 )
+from robaudit._result.records import PlainResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ _UPPER = {"marker": "o", "color": FOUND, "markersize": 9, "markerfacecolor": "wh
 _PAPER = {"marker": "|", "color": NEUTRAL, "markersize": 9}
 
 
-def plot_brackets(named_results: Iterable[tuple[str, Result]]) -> "Figure":
+def plot_brackets(named_results: Iterable[tuple[str, PlainResult]]) -> "Figure":
     """Each result's proven and found bounds, top to bottom in the order given."""
     entries = list(named_results)
     results = [result for _, result in entries]
@@ -71,13 +71,13 @@ def _mark(axes: "Axes", rows: list[int | None], name: str, style: dict[str, obje
         marks.set(markeredgewidth=1.4, **style)
 
 
-def _paper_bound(result: Result) -> int | None:
+def _paper_bound(result: PlainResult) -> int | None:
     """ACRE's or OHARE's figure, where another certificate improves on it."""
     bound = max(result.certificates.get(method, 0) for method in ("acre", "ohare"))
     return bound if 0 < bound < result.lower else None
 
 
-def _bracket(result: Result) -> str:
+def _bracket(result: PlainResult) -> str:
     if result.exact:
         return f"{result.lower:,} (exact)"
     if result.upper is None:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robaudit._audit.curves import Curves
-from robaudit._audit.result import Result
 from robaudit._core.arrays import Floats
 from robaudit._report.plot.canvas import (
     ALSO_FOUND,
@@ -19,6 +18,7 @@ from robaudit._report.plot.canvas import (
     new_axes,
 )
 from robaudit._report.wording import goal, method_name
+from robaudit._result.records import PlainResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ _DASHES = ("--", "-.")
 _MOST_DOTS = 30
 
 
-def plot_envelope(result: Result, curves: Curves) -> "Figure":
+def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
     figure, axes = new_axes(4.3)
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
@@ -50,7 +50,7 @@ def plot_envelope(result: Result, curves: Curves) -> "Figure":
     return figure
 
 
-def _bracket(result: Result) -> str:
+def _bracket(result: PlainResult) -> str:
     if result.exact:
         return f"exactly {result.lower:,}"
     if result.upper is None:
@@ -60,7 +60,7 @@ def _bracket(result: Result) -> str:
     return f"between {result.lower:,} and {result.upper:,}"
 
 
-def _vertical_range(result: Result, curves: Curves) -> tuple[float, float]:
+def _vertical_range(result: PlainResult, curves: Curves) -> tuple[float, float]:
     """From the estimate to the target. A path that leaps far past it may leave the frame."""
     values = [result.estimate, result.threshold or 0.0]
     for _, centre, half_width in curves.intervals:
@@ -73,7 +73,7 @@ def _vertical_range(result: Result, curves: Curves) -> tuple[float, float]:
     return min(values) - 0.12 * span, max(values) + 0.12 * span
 
 
-def _draw_limits(axes: "Axes", result: Result, curves: Curves) -> None:
+def _draw_limits(axes: "Axes", result: PlainResult, curves: Curves) -> None:
     """Shade the estimates that no set of k rows can produce, and trace each method's limit."""
     if not curves.limits:
         return
@@ -110,7 +110,7 @@ def _draw_paths(axes: "Axes", curves: Curves) -> None:
             axes.plot(path, dashes, color=colour, linewidth=1.2, label=method_name(method))
 
 
-def _draw_target(axes: "Axes", result: Result, curves: Curves) -> None:
+def _draw_target(axes: "Axes", result: PlainResult, curves: Curves) -> None:
     name = None if result.threshold is None else "Threshold"
     axes.axhline(result.threshold or 0.0, color="black", linewidth=0.8, label=name)
     if result.certificates and not result.exact:

@@ -6,8 +6,8 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from robaudit._audit.gate import parse_requirement
 from robaudit._errors import InputError
+from robaudit._result.gate import parse_requirement
 
 SIGNIFICANCE_TARGETS = ("significance", "significant-flip")
 METHODS = ("acre", "ohare", "enclosure")

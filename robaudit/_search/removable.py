@@ -49,7 +49,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Removable:
     """The rows that a search may remove; all others stay in the regression.
 
     The variables are the outcome, the regressor and the other endogenous columns. The first layer

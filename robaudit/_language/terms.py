@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from robaudit._data.limits import MOST_PRODUCTS
 from robaudit._data.wording import quoted, suggestion
-from robaudit._model.algebra import Terms, distinct, identity, r_product, stata_product
-from robaudit._model.functions import COMPARISONS
-from robaudit._model.syntax import Name, term_text
-from robaudit._model.tokens import Cursor
-from robaudit._model.variables import (
+from robaudit._language.algebra import Terms, distinct, identity, r_product, stata_product
+from robaudit._language.functions import COMPARISONS
+from robaudit._language.syntax import Name, term_text
+from robaudit._language.tokens import Cursor
+from robaudit._language.variables import (
     plain_variable,
     read_computed,
     read_term,

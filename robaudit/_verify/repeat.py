@@ -4,20 +4,29 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from robaudit._audit.options import METHODS
 from robaudit._audit.proof import lower_bound, paper_method, sizes
-from robaudit._audit.result import Result, stages_of, was_cut_short
-from robaudit._audit.stages import stage_regressions
 from robaudit._certify.enumeration import enumerate_sets
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
+from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import SignProblem, sign_problems
 from robaudit._core.regression import Regression
 from robaudit._model import Model
-from robaudit._search import Goal, Threshold, search
+from robaudit._question.stages import stage_regressions
+from robaudit._result.options import METHODS
+from robaudit._result.records import PlainResult, stages_of, was_cut_short
+from robaudit._search import search
+from robaudit._verify.subject import Subject
 from robaudit._version import __version__
 
 _CLASSIC = ("amip", "kzc")
+
+
+def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> list[str]:
+    """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
+    result, model = subject.result, subject.model
+    unproven = list(_unproven(result, comparisons, model, subject.thresholds, budget))
+    return unproven or list(_unrepeated(result, model, subject.goals, budget))
 
 
 @dataclass
@@ -29,7 +38,7 @@ class _Prover:
 
     problem: SignProblem
     aim: int | None
-    result: Result
+    result: PlainResult
     budget: Budget
     _tried: dict[str, dict[int, int]] = field(default_factory=dict)
 
@@ -60,8 +69,8 @@ class _Prover:
         return proven
 
 
-def unproven(
-    result: Result,
+def _unproven(
+    result: PlainResult,
     comparisons: Mapping[str, int],
     model: Model,
     values: Sequence[float],
@@ -85,7 +94,7 @@ def unproven(
 
 
 def _claims(
-    result: Result,
+    result: PlainResult,
     comparisons: Mapping[str, int],
     model: Model,
     sides: Mapping[float, list[_Prover]],
@@ -128,8 +137,8 @@ def _jointly(model: Model, value: float, provers: list[_Prover], claim: int, bud
     ).lower
 
 
-def unrepeated(
-    result: Result, model: Model, goals: Sequence[Goal], budget: Budget
+def _unrepeated(
+    result: PlainResult, model: Model, goals: Sequence[Goal], budget: Budget
 ) -> Iterator[str]:
     """The sizes credited to AMIP and KZC that those searches do not give.
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from robaudit._errors import InputError
-from robaudit._model.algebra import Terms, check_terms, distinct, identity
-from robaudit._model.syntax import Formula, Term, Variable, names_in, term_text
-from robaudit._model.terms import TermReader
-from robaudit._model.tokens import Cursor
-from robaudit._model.variables import read_plain, read_term
+from robaudit._language.algebra import Terms, check_terms, distinct, identity
+from robaudit._language.syntax import Formula, Term, Variable, names_in, term_text
+from robaudit._language.terms import TermReader
+from robaudit._language.tokens import Cursor
+from robaudit._language.variables import read_plain, read_term
 
 _COMMANDS = {"reg", "regress", "areg", "reghdfe", "xtreg", "ivreg2", "ivregress", "ivreghdfe"}
 _OPTIONS = (

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robaudit import InputError, RobauditError
+from robaudit._language.expressions import parse_expression
 from robaudit._model.evaluate import Evaluator
-from robaudit._model.expressions import parse_expression
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 

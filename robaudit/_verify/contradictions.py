@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from robaudit._audit.gate import judge
-from robaudit._audit.result import Result, Stage, stages_of
+from robaudit._result.gate import judge
+from robaudit._result.records import PlainResult, Stage, stages_of
 
 
-def contradictions(result: Result) -> Iterator[str]:
+def contradictions(result: PlainResult) -> Iterator[str]:
     """A sentence for each field that is not what other fields imply."""
     options, witness = result.options, result.witness
     if (result.data.path is None) != (result.data.sha256 is None):
@@ -29,7 +29,7 @@ def contradictions(result: Result) -> Iterator[str]:
         yield f"The gate is not as recorded: the options and bounds give {verdict}."
 
 
-def _contradictory_bounds(prefix: str, part: Result | Stage) -> Iterator[str]:
+def _contradictory_bounds(prefix: str, part: PlainResult | Stage) -> Iterator[str]:
     proven = max([1, *part.certificates.values()])
     found = min((size for size in part.searches.values() if size is not None), default=None)
     yield from _mismatches(

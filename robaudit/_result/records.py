@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from robaudit._audit.codec import decode, encode
-from robaudit._audit.gate import Gate
-from robaudit._audit.options import Options
 from robaudit._errors import InputError
+from robaudit._result.codec import decode, encode
+from robaudit._result.gate import Gate
+from robaudit._result.options import Options
 
 SCHEMA = 1
 Stop = Literal["max-k", "time-limit", "interrupt"]
@@ -89,7 +89,7 @@ class Finding:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class PlainResult:
     """Bounds on the fewest rows whose removal reaches the target. See docs/python-api.md."""
 
     version: str
@@ -129,13 +129,13 @@ class Result:
         return decode(cls, content)
 
 
-def stages_of(result: Result) -> dict[str, Stage]:
+def stages_of(result: PlainResult) -> dict[str, Stage]:
     """An IV's reduced form and first stage, by their keys in the JSON."""
     stages = {"reduced_form": result.reduced_form, "first_stage": result.first_stage}
     return {name: stage for name, stage in stages.items() if stage is not None}
 
 
-def was_cut_short(result: Result) -> bool:
+def was_cut_short(result: PlainResult) -> bool:
     """Whether the clock or a person stopped the audit, so that a second run may give more."""
     return result.stopped in ("time-limit", "interrupt")
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from robaudit._data.column import EXACT_INTEGERS
 from robaudit._data.wording import quoted, suggestion
-from robaudit._model.functions import COMPARISONS, FUNCTIONS, SYNONYMS, UNAVAILABLE
-from robaudit._model.syntax import ROW_NUMBER, Arithmetic, Call, Constant, Expression, Name
-from robaudit._model.tokens import Cursor, Token
+from robaudit._language.functions import COMPARISONS, FUNCTIONS, SYNONYMS, UNAVAILABLE
+from robaudit._language.syntax import ROW_NUMBER, Arithmetic, Call, Constant, Expression, Name
+from robaudit._language.tokens import Cursor, Token
 
 _CONSTANTS: dict[str, Expression] = {
     "TRUE": Constant(1.0),

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from robaudit._data import Source
 from robaudit._data.wording import quoted
 from robaudit._errors import InputError
-from robaudit._model.expressions import parse_expression
-from robaudit._model.formula import parse_formula, read_cells
-from robaudit._model.syntax import Expression, Formula, Name, Term, Variable, names_in
-from robaudit._model.terms import TermReader
-from robaudit._model.tokens import Cursor, check_length
+from robaudit._language.expressions import parse_expression
+from robaudit._language.formula import parse_formula, read_cells
+from robaudit._language.syntax import Expression, Formula, Name, Term, Variable, names_in
+from robaudit._language.terms import TermReader
+from robaudit._language.tokens import Cursor, check_length
 
 VcovKind: TypeAlias = Literal["iid", "hc1", "cluster"]
 _STATA_WEIGHTS = re.compile(r"[\s\[]*[apfi]?w[a-z]*\s*=[^=]")
@@ -64,11 +63,6 @@ def parse(specification: Specification, columns: Sequence[str] | None) -> Parsed
 def check_syntax(specification: Specification) -> None:
     """Raise `InputError` for whatever is wrong with a specification on any data."""
     parse(specification, None)
-
-
-def columns_used(source: Source, specification: Specification) -> tuple[str, ...]:
-    """The columns that the regression reads. Whether they exist is for `source.load` to say."""
-    return parse(specification, source.columns).columns()
 
 
 def _weights(text: str | None, columns: Sequence[str] | None) -> Expression | None:

@@ -6,19 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from robaudit._audit.codec import decode
-from robaudit._audit.result import Result, Sample, check_schema
 from robaudit._errors import InputError
+from robaudit._result.codec import decode
+from robaudit._result.records import PlainResult, Sample, check_schema
 
 _LARGEST_FILE = 512 * 2**20
 
 
 @dataclass(frozen=True)
-class Record:
+class StoredAudit:
     """One audit in a result file. An audit of a batch has a name, and may have failed."""
 
     name: str | None
-    result: Result | None
+    result: PlainResult | None
     error: str | None = None
     comparisons: Mapping[str, int] = field(default_factory=dict)
 
@@ -30,7 +30,7 @@ class _BatchClaims:
     comparisons: Mapping[str, int] = field(default_factory=dict)
 
 
-def read_records(path: Path) -> list[Record]:
+def read_records(path: Path) -> list[StoredAudit]:
     """The audits in a file written by `run --json` or `batch --json`."""
     try:
         with path.open("rb") as file:
@@ -41,7 +41,7 @@ def read_records(path: Path) -> list[Record]:
         content = json.loads(text, object_pairs_hook=_without_repeats)
         check_schema(content)
         if "audits" not in content:
-            return [Record(None, Result.from_dict(content))]
+            return [StoredAudit(None, PlainResult.from_dict(content))]
         if not isinstance(content["audits"], list) or not content["audits"]:
             raise InputError("'audits' must be a list of at least one audit.")
         return [_batch_record(entry, place) for place, entry in enumerate(content["audits"], 1)]
@@ -59,14 +59,14 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return content
 
 
-def _batch_record(entry: object, place: int) -> Record:
+def _batch_record(entry: object, place: int) -> StoredAudit:
     if not isinstance(entry, Mapping) or not isinstance(entry.get("name"), str):
         raise InputError(f"Audit {place} has no name.")
     if "error" in entry:
-        return Record(entry["name"], None, str(entry["error"]))
+        return StoredAudit(entry["name"], None, str(entry["error"]))
     try:
-        result = Result.from_dict({"schema": 1, **entry})
-        return Record(entry["name"], result, None, decode(_BatchClaims, entry).comparisons)
+        result = PlainResult.from_dict({"schema": 1, **entry})
+        return StoredAudit(entry["name"], result, None, decode(_BatchClaims, entry).comparisons)
     except InputError as error:
         raise InputError(f"In audit {place}: {error}") from None
 

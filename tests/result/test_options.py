@@ -6,8 +6,8 @@ import pytest
 
 import robaudit
 from robaudit import InputError, Options
-from robaudit._audit.gate import judge
 from robaudit._cli.run import run
+from robaudit._result.gate import judge
 
 
 def test_options_settle_into_one_form():

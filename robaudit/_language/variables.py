@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import cast
 
-from robaudit._model.expressions import read_expression, read_operand
-from robaudit._model.syntax import BaseRule, Constant, Name, Position, Term, Variable, names_in
-from robaudit._model.tokens import Cursor, Token
+from robaudit._language.expressions import read_expression, read_operand
+from robaudit._language.syntax import BaseRule, Constant, Name, Position, Term, Variable, names_in
+from robaudit._language.tokens import Cursor, Token
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
 _PREFIX = re.compile(r"(i|c|i?b(?:n|[0-9]+|\((?:first|last|freq|#?[0-9]+)\))|i?[0-9]+)\.(.*)")

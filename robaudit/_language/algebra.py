@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from robaudit._data.limits import MOST_INTERACTED, MOST_TERMS
 from robaudit._errors import InputError
-from robaudit._model.syntax import Term, Variable
+from robaudit._language.syntax import Term, Variable
 
 Terms: TypeAlias = list[Term]
 

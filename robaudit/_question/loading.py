@@ -1,0 +1,30 @@
+"""The fitted model that the options describe."""
+
+from robaudit._data import Source
+from robaudit._model import Model, Specification, build_model, columns_used
+from robaudit._result import Options
+
+
+def specification(options: Options) -> Specification:
+    return Specification(
+        formula=options.formula,
+        coef=options.coef,
+        weights=options.weights,
+        where=options.where,
+        vcov=options.vcov,
+        cluster=options.cluster,
+        absorb=options.absorb,
+    )
+
+
+def load_model(source: Source, options: Options) -> Model:
+    """Read the model's columns and the identifying ones in one pass, and fit."""
+    wanted = specification(options)
+    source.load([*columns_used(source, wanted), *id_columns(source, options)])
+    return build_model(source, wanted)
+
+
+def id_columns(source: Source, options: Options) -> list[str]:
+    """The identifying columns. "a,b" means two, unless a column has that very name."""
+    groups = ([name] if name in source.columns else name.split(",") for name in options.id)
+    return [name if name in source.columns else name.strip() for group in groups for name in group]

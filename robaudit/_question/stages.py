@@ -1,0 +1,41 @@
+"""A just-identified IV estimate as a ratio: its reduced form over its first stage."""
+
+from typing import NamedTuple
+
+from robaudit._core.arrays import Floats
+from robaudit._core.fit import Fit, fit
+from robaudit._core.regression import Regression
+from robaudit._model import Model
+
+
+class FittedStage(NamedTuple):
+    """A regression on the instrument, and the name of its outcome."""
+
+    name: str
+    regression: Regression
+    fit: Fit
+
+
+def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, FittedStage]:
+    """The reduced form, of outcome − threshold · regressor, and the first stage."""
+    whole = model.regression
+
+    def on_instrument(name: str, values: Floats) -> FittedStage:
+        regression = Regression.build(
+            values,
+            whole.instruments[:, 0],
+            controls=whole.controls,
+            bucket=whole.bucket,
+            weights=whole.weights,
+        )
+        fitted = fit(regression)
+        assert fitted is not None, "an identified IV estimate has an identified first stage"
+        return FittedStage(name, regression, fitted)
+
+    name = model.outcome_name
+    if threshold:
+        name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
+    return (
+        on_instrument(name, whole.outcome - threshold * whole.regressor),
+        on_instrument(model.regressor_name, whole.regressor),
+    )

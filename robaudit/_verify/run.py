@@ -1,0 +1,32 @@
+"""The checks of one result, the cheap ones first."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from robaudit._core.threads import serial_blas
+from robaudit._data import Source
+from robaudit._errors import InputError
+from robaudit._result import PlainResult
+from robaudit._verify.contradictions import contradictions
+from robaudit._verify.figures import wrong_figures
+from robaudit._verify.subject import Subject, load_subject
+
+# The reasons for which a result's bounds do not hold, given that its other figures do.
+BoundsCheck: TypeAlias = Callable[[Subject], list[str]]
+
+
+def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> list[str]:
+    """The reasons for which the result does not hold; none if it does."""
+    if result.data.sha256 not in (None, source.sha256):
+        return [
+            f"The data have changed: {source.path} has SHA-256 {source.sha256}, and the result "
+            f"records {result.data.sha256}."
+        ]
+    if faults := list(contradictions(result)):
+        return faults
+    with serial_blas():
+        try:
+            subject = load_subject(result, source)
+            return wrong_figures(subject) or check_bounds(subject)
+        except InputError as error:
+            return [f"The recorded options do not work on these data. {error}"]

@@ -1,0 +1,5 @@
+"""Text is tested through the model that it gives."""
+
+from tests.model.conftest import build, panel
+
+__all__ = ["build", "panel"]
