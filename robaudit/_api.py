@@ -1,14 +1,12 @@
 """The library's two entry points, and a result that can show itself."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Self
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from robaudit._audit.arrays import ARRAY_FORMULA, examine_arrays
+from robaudit._arguments import ArrayArguments, TableArguments, takes
+from robaudit._audit.arrays import examine_arrays
 from robaudit._audit.curves import recorded_curves, trace_curves
 from robaudit._audit.run import Examination, examine
 from robaudit._core.budget import Budget
@@ -17,7 +15,6 @@ from robaudit._report import notebook
 from robaudit._report.plot import plot_envelope, require_matplotlib
 from robaudit._report.wording import number, summary
 from robaudit._result import PlainResult
-from robaudit._result.options import Options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,27 +71,8 @@ class Result(PlainResult):
         return type(self).from_dict, (self.to_dict(),)
 
 
-def audit(
-    data: pd.DataFrame | str | os.PathLike[str],
-    formula: str,
-    *,
-    coef: str | None = None,
-    weights: str | None = None,
-    where: str | None = None,
-    vcov: str | None = None,
-    cluster: str | None = None,
-    absorb: str | None = None,
-    target: str | None = None,
-    threshold: float | None = None,
-    alpha: float | None = None,
-    method: str = "auto",
-    msn: str = "rti",
-    max_k: int | None = None,
-    time_limit: float | None = None,
-    require: int | str | None = None,
-    id: str | Sequence[str] = (),
-    explain: bool = False,
-) -> Result:
+@takes(TableArguments)
+def audit(given: TableArguments) -> Result:
     """Bound the fewest rows whose removal overturns one coefficient.
 
     data: a DataFrame, or the path of a Stata, delimited, Excel, Parquet, SPSS or SAS file.
@@ -111,46 +89,12 @@ def audit(
 
     Prints nothing. Raises InputError for unusable input.
     """
-    options = Options(
-        formula=formula,
-        coef=coef,
-        weights=weights,
-        where=where,
-        vcov=vcov,
-        cluster=cluster,
-        absorb=absorb,
-        target=target,
-        threshold=threshold,
-        alpha=alpha,
-        method=method,
-        msn=msn,
-        max_k=max_k,
-        time_limit=time_limit,
-        require=require,
-        id=id,
-        explain=explain,
-    )
-    return Result._of(examine(open_source(data), options, Budget(), catch_interrupt=True))
+    source = open_source(given.data)
+    return Result._of(examine(source, given.options(), Budget(), catch_interrupt=True))
 
 
-def audit_arrays(
-    X: ArrayLike,
-    y: ArrayLike,
-    direction: ArrayLike | int,
-    *,
-    weights: ArrayLike | None = None,
-    buckets: ArrayLike | None = None,
-    vcov: str | None = None,
-    target: str | None = None,
-    threshold: float | None = None,
-    alpha: float | None = None,
-    method: str = "auto",
-    msn: str = "rti",
-    max_k: int | None = None,
-    time_limit: float | None = None,
-    require: int | str | None = None,
-    explain: bool = False,
-) -> Result:
+@takes(ArrayArguments)
+def audit_arrays(given: ArrayArguments) -> Result:
     """Audit direction · β, where β is the least-squares fit of y on the columns of X.
 
     X: (n, d). No intercept is added. y: (n,).
@@ -159,17 +103,5 @@ def audit_arrays(
 
     The other options are those of `audit`. `witness.rows` count from 1 here too.
     """
-    options = Options(
-        formula=ARRAY_FORMULA,
-        vcov=vcov,
-        target=target,
-        threshold=threshold,
-        alpha=alpha,
-        method=method,
-        msn=msn,
-        max_k=max_k,
-        time_limit=time_limit,
-        require=require,
-        explain=explain,
-    )
-    return Result._of(examine_arrays(X, y, direction, weights, buckets, options))
+    arrays = given.X, given.y, given.direction, given.weights, given.buckets
+    return Result._of(examine_arrays(*arrays, given.options()))

@@ -23,8 +23,6 @@ from robaudit._model.identification import identify
 from robaudit._result.options import Options
 from robaudit._result.records import Sample
 
-ARRAY_FORMULA = "y ~ X"
-
 
 def examine_arrays(
     features: ArrayLike,

@@ -22,9 +22,8 @@ from robaudit._batch.fields import (
 from robaudit._batch.template import VARIABLE, variables_in
 from robaudit._errors import InputError
 from robaudit._model import check_syntax
-from robaudit._question.loading import specification
 from robaudit._result import Options
-from robaudit._result.options import SIGNIFICANCE_TARGETS
+from robaudit._result.options import OPTIONS, SIGNIFICANCE_TARGETS
 
 Matrix = Mapping[str, tuple[str, ...]]
 
@@ -115,15 +114,16 @@ def _complaint(settings: Mapping[str, object]) -> str | None:
 
 def _checked(settings: Mapping[str, Any]) -> Options:
     options = Options(**{OPTION_OF_KEY[key]: setting for key, setting in settings.items()})
-    _check_syntax_once(specification(options))
+    _check_syntax_once(options)
     return options
 
 
 def _setting(filled: FilledKeys, key: str) -> object:
-    if key == "id":
+    declared = next((declared for declared in OPTIONS if declared.key == key), None)
+    if declared and declared.is_list:
         return filled.texts(key)
     text = filled.text(key)
-    return _TRUTH.get(text.lower(), text) if key == "explain" else text
+    return _TRUTH.get(text.lower(), text) if declared and declared.is_switch else text
 
 
 def _data_path(filled: FilledKeys, folder: Path) -> Path:

@@ -10,13 +10,10 @@ from pathlib import Path
 from robaudit._batch.document import Node
 from robaudit._batch.template import fill, is_blank
 from robaudit._errors import InputError
-from robaudit._result import Options
+from robaudit._result.options import OPTIONS
 
 # Each option is spelled like its flag.
-OPTION_OF_KEY = {
-    "if" if field.name == "where" else field.name.replace("_", "-"): field.name
-    for field in dataclasses.fields(Options)
-}
+OPTION_OF_KEY = {"formula": "formula"} | {declared.key: declared.name for declared in OPTIONS}
 MAPPING_KEYS = ("matrix", "published", "expect")
 ENTRY_KEYS = ("name", "data", "obtain", *OPTION_OF_KEY, "compare", *MAPPING_KEYS)
 

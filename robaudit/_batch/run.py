@@ -13,7 +13,7 @@ from robaudit._core.budget import Budget
 from robaudit._data import Source, open_source
 from robaudit._errors import InputError
 from robaudit._model import columns_used
-from robaudit._question.loading import id_columns, specification
+from robaudit._question.loading import id_columns
 from robaudit._result.records import was_cut_short
 
 Runner = Callable[[Iterable[tuple[Source, Task]], Budget], Generator[tuple[Task, Outcome]]]
@@ -122,7 +122,7 @@ def _load(source: Source, entries: Sequence[Entry]) -> None:
     names: set[str] = set()
     for entry in entries:
         with suppress(Exception):
-            names.update(columns_used(source, specification(entry.options)))
+            names.update(columns_used(source, entry.options))
             names.update(id_columns(source, entry.options))
     with suppress(Exception):
         source.load(name for name in names if source.columns.count(name) == 1)

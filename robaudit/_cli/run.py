@@ -1,114 +1,42 @@
 """`robaudit run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
+from robaudit._cli.flags import flag, with_options
 from robaudit._cli.progress import progress_bar
 from robaudit._cli.shell import STANDARD_OUTPUT, emit, gate_exit, show, tell
 from robaudit._errors import InputError
-
-if TYPE_CHECKING:
-    from robaudit._result import Options, PlainResult
+from robaudit._result import Options, PlainResult
 
 
-def _flag(metavar: str, meaning: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=meaning, show_default=False)
-
-
+@with_options
 def run(
     data: Annotated[
         Path,
         typer.Argument(metavar="DATA", help="A Stata, CSV, Excel, Parquet, SPSS or SAS file."),
     ],
-    formula: Annotated[
-        str,
-        typer.Argument(
-            metavar="FORMULA",
-            help='In the style of R, "y ~ x + C(g)"; fixest, "y ~ x | g"; or Stata, "y x i.g".',
-        ),
-    ],
-    coef: Annotated[
-        str | None,
-        _flag(
-            "NAME",
-            'The coefficient, or a combination such as "x1 - x2". Default: the endogenous '
-            "regressor, else the first term.",
-        ),
-    ] = None,
-    weights: Annotated[str | None, _flag("COL", "Analytic or probability weights.")] = None,
-    where: Annotated[str | None, _flag("EXPR", "Use only the rows that meet this.", "--if")] = None,
-    vcov: Annotated[
-        str | None, _flag("KIND", "iid or hc1. Default: iid, and hc1 with weights.")
-    ] = None,
-    cluster: Annotated[str | None, _flag("COL", "Cluster the standard error.")] = None,
-    absorb: Annotated[
-        str | None, _flag("COL", "The factor to absorb. The output names the default.")
-    ] = None,
-    target: Annotated[
-        str | None, _flag("KIND", "sign (default), 2sigma, significance or significant-flip.")
-    ] = None,
-    threshold: Annotated[float | None, _flag("X", "The target is to reach this value.")] = None,
-    alpha: Annotated[
-        float | None, _flag("LEVEL", "Of the significance targets. Default: 0.05.")
-    ] = None,
-    method: Annotated[str, _flag("KIND", "auto (default), acre, ohare or enclosure.")] = "auto",
-    msn: Annotated[
-        str, _flag("KIND", "Back end of ACRE and OHARE: rti (default) or spectral.")
-    ] = "rti",
-    max_k: Annotated[int | None, _flag("N", "Consider no set of more than N rows.")] = None,
-    time_limit: Annotated[
-        float | None, _flag("S", "Stop after S seconds with the bounds so far, as Ctrl-C does.")
-    ] = None,
-    require: Annotated[
-        str | None, _flag("K|P%", "Exit with 0 only if any K rows, or P%, can safely be dropped.")
-    ] = None,
-    json: Annotated[Path | None, _flag("PATH", "Write the result as JSON; - is stdout.")] = None,
+    options: Options,
+    json: Annotated[Path | None, flag("PATH", "Write the result as JSON; - is stdout.")] = None,
     rows: Annotated[
-        Path | None, _flag("PATH", "Write the removal set as CSV, or as code if PATH is .do or .R.")
+        Path | None, flag("PATH", "Write the removal set as CSV, or as code if PATH is .do or .R.")
     ] = None,
-    ids: Annotated[
-        list[str] | None, _flag("COL", "A column that identifies a row; may be repeated.", "--id")
-    ] = None,
-    plot: Annotated[Path | None, _flag("PATH", "Draw the bounds: .png, .pdf or .svg.")] = None,
-    explain: Annotated[
-        bool, typer.Option("--explain", help="Say what limits the certificate.")
-    ] = False,
+    plot: Annotated[Path | None, flag("PATH", "Draw the bounds: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Bound the fewest rows that overturn one coefficient.
 
     Exit code 0: done, and any gate certified; 1: gate refuted; 2: bad input; 3: gate undecided;
     70: internal error.
     """
-    from robaudit._result import Options
-
-    options = Options(
-        formula=formula,
-        coef=coef,
-        weights=weights,
-        where=where,
-        vcov=vcov,
-        cluster=cluster,
-        absorb=absorb,
-        target=target,
-        threshold=threshold,
-        alpha=alpha,
-        method=method,
-        msn=msn,
-        max_k=max_k,
-        time_limit=time_limit,
-        require=require,
-        id=ids or (),
-        explain=explain,
-    )
     result = _audit_and_report(data, options, json, rows, plot)
     raise typer.Exit(gate_exit(result.gate))
 
 
 def _audit_and_report(
-    data: Path, options: "Options", json: Path | None, rows: Path | None, plot: Path | None
-) -> "PlainResult":
+    data: Path, options: Options, json: Path | None, rows: Path | None, plot: Path | None
+) -> PlainResult:
     from robaudit._audit.curves import trace_curves
     from robaudit._audit.effort import stop_on_interrupt
     from robaudit._audit.run import examine
@@ -147,7 +75,7 @@ def _audit_and_report(
     return result
 
 
-def _show_result(result: "PlainResult", *, rows_asked: bool) -> None:
+def _show_result(result: PlainResult, *, rows_asked: bool) -> None:
     from robaudit._report.terminal import drop_code, render
 
     show(render(result))

@@ -1,4 +1,4 @@
-"""What the user asked for, as text and parsed."""
+"""Parsing each part of a specification."""
 
 import re
 from collections.abc import Sequence
@@ -12,22 +12,10 @@ from robaudit._language.formula import parse_formula, read_cells
 from robaudit._language.syntax import Expression, Formula, Name, Term, Variable, names_in
 from robaudit._language.terms import TermReader
 from robaudit._language.tokens import Cursor, check_length
+from robaudit._result.options import Specification
 
 VcovKind: TypeAlias = Literal["iid", "hc1", "cluster"]
 _STATA_WEIGHTS = re.compile(r"[\s\[]*[apfi]?w[a-z]*\s*=[^=]")
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A regression in the user's words. docs/formulas-and-files.md describes each part."""
-
-    formula: str
-    coef: str | None = None
-    weights: str | None = None
-    where: str | None = None
-    vcov: str | None = None
-    cluster: str | None = None
-    absorb: str | None = None
 
 
 @dataclass(frozen=True)

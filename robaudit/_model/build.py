@@ -6,7 +6,7 @@ from robaudit._core.inference import Vcov, standard_error
 from robaudit._data import Source
 from robaudit._data.wording import counted
 from robaudit._errors import InputError
-from robaudit._language.specification import Specification, parse
+from robaudit._language.specification import parse
 from robaudit._language.syntax import Variable
 from robaudit._model import diagnostics
 from robaudit._model.absorption import choose_absorption
@@ -20,6 +20,7 @@ from robaudit._model.identification import identify
 from robaudit._model.levels import Variables
 from robaudit._model.model import Model
 from robaudit._model.sample import draw_sample
+from robaudit._result.options import Specification
 
 
 def columns_used(source: Source, specification: Specification) -> tuple[str, ...]:

@@ -1,27 +1,14 @@
 """The fitted model that the options describe."""
 
 from robaudit._data import Source
-from robaudit._model import Model, Specification, build_model, columns_used
+from robaudit._model import Model, build_model, columns_used
 from robaudit._result import Options
-
-
-def specification(options: Options) -> Specification:
-    return Specification(
-        formula=options.formula,
-        coef=options.coef,
-        weights=options.weights,
-        where=options.where,
-        vcov=options.vcov,
-        cluster=options.cluster,
-        absorb=options.absorb,
-    )
 
 
 def load_model(source: Source, options: Options) -> Model:
     """Read the model's columns and the identifying ones in one pass, and fit."""
-    wanted = specification(options)
-    source.load([*columns_used(source, wanted), *id_columns(source, options)])
-    return build_model(source, wanted)
+    source.load([*columns_used(source, options), *id_columns(source, options)])
+    return build_model(source, options)
 
 
 def id_columns(source: Source, options: Options) -> list[str]:

@@ -25,16 +25,16 @@ class Gate:
     status: Literal["certified", "refuted", "undecided"]
 
 
-def parse_requirement(value: object) -> str:
+def requirement(noun: str, value: object) -> str:
     """A requirement as text: a count of rows, or a percentage."""
     text = str(value).strip() if isinstance(value, numbers.Integral | str) else ""
     if not _REQUIREMENT.fullmatch(text):
         raise InputError(
-            "require must be a whole number of rows, such as 25, or a percentage of the rows "
+            f"{noun} must be a whole number of rows, such as 25, or a percentage of the rows "
             f"used, such as 0.5%, not {value!r}."
         )
     if text.endswith("%") and Fraction(text[:-1]) > 100:
-        raise InputError(f"require cannot exceed 100%, but is {text}.")
+        raise InputError(f"{noun} cannot exceed 100%, but is {text}.")
     return text.replace(" ", "")
 
 

@@ -1,27 +1,89 @@
-"""What to audit and how hard to try: every keyword of `audit`, checked before any work."""
+"""Every option of an audit, declared once and checked before any work.
 
-import difflib
-import math
-import numbers
+A line here gives the flag of `run`, the key of a batch file, the keyword of `audit` and the entry
+in a result's JSON. One in `Inquiry` is a keyword of `audit_arrays` too.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from robaudit._errors import InputError
-from robaudit._result.gate import parse_requirement
+from robaudit._result.checks import count, names, number, one_of, seconds, switch, text
+from robaudit._result.declaration import declarations, option
+from robaudit._result.gate import requirement
 
 SIGNIFICANCE_TARGETS = ("significance", "significant-flip")
 METHODS = ("acre", "ohare", "enclosure")
-_CHOICES = {
-    "vcov": ("iid", "hc1"),
-    "target": ("sign", "2sigma", "threshold", *SIGNIFICANCE_TARGETS),
-    "method": ("auto", *METHODS),
-    "msn": ("rti", "spectral"),
-}
 _DEFAULT_ALPHA = 0.05
 
 
+@dataclass(frozen=True)
+class Specification:
+    """A regression in the user's words. docs/formulas-and-files.md describes each part."""
+
+    formula: str
+    _: KW_ONLY
+    coef: str | None = option(
+        None,
+        text,
+        "NAME",
+        'The coefficient, or a combination such as "x1 - x2". Default: the endogenous regressor, '
+        "else the first term.",
+    )
+    weights: str | None = option(None, text, "COL", "Analytic or probability weights.")
+    where: str | None = option(
+        None, text, "EXPR", "Use only the rows that meet this.", key="if", noun="the filter"
+    )
+    vcov: str | None = option(
+        None,
+        one_of(
+            "iid",
+            "hc1",
+            advice="Stata's robust is hc1; for clustered errors, name the column with cluster.",
+        ),
+        "KIND",
+        "iid or hc1. Default: iid, and hc1 with weights.",
+    )
+    cluster: str | None = option(None, text, "COL", "Cluster the standard error.")
+    absorb: str | None = option(
+        None, text, "COL", "The factor to absorb. The output names the default."
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Inquiry:
+    """What is asked about a regression, and how hard to try. None of it needs a table."""
+
+    target: str | None = option(
+        None,
+        one_of("sign", "2sigma", "threshold", *SIGNIFICANCE_TARGETS),
+        "KIND",
+        "sign (default), 2sigma, significance or significant-flip.",
+    )
+    threshold: float | None = option(None, number, "X", "The target is to reach this value.")
+    alpha: float | None = option(
+        None, number, "LEVEL", f"Of the significance targets. Default: {_DEFAULT_ALPHA}."
+    )
+    method: str = option(
+        "auto", one_of("auto", *METHODS), "KIND", "auto (default), acre, ohare or enclosure."
+    )
+    msn: str = option(
+        "rti",
+        one_of("rti", "spectral"),
+        "KIND",
+        "Back end of ACRE and OHARE: rti (default) or spectral.",
+    )
+    max_k: int | None = option(None, count, "N", "Consider no set of more than N rows.")
+    time_limit: float | None = option(
+        None, seconds, "S", "Stop after S seconds with the bounds so far, as Ctrl-C does."
+    )
+    require: int | str | None = option(
+        None, requirement, "K|P%", "Exit with 0 only if any K rows, or P%, can safely be dropped."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Inquiry, Specification):
     """The options of one audit, named like the command line's flags (`where` is `--if`).
 
     Construction checks them and settles their form: `target` is filled in, `alpha` too where it
@@ -29,43 +91,15 @@ class Options:
     """
 
     formula: str
-    coef: str | None = None
-    weights: str | None = None
-    where: str | None = None
-    vcov: str | None = None
-    cluster: str | None = None
-    absorb: str | None = None
-    target: str | None = None
-    threshold: float | None = None
-    alpha: float | None = None
-    method: str = "auto"
-    msn: str = "rti"
-    max_k: int | None = None
-    time_limit: float | None = None
-    require: int | str | None = None
-    id: Sequence[str] = ()
-    explain: bool = False
+    id: Sequence[str] = option((), names, "COL", "A column that identifies a row; may be repeated.")
+    explain: bool = option(False, switch, "", "Say what limits the certificate.")
 
     def __post_init__(self) -> None:
-        _check_text("the formula", self.formula)
-        for name in ("coef", "weights", "where", "cluster", "absorb"):
-            if getattr(self, name) is not None:
-                _check_text("the filter" if name == "where" else name, getattr(self, name))
-        for name in _CHOICES:
-            if name in ("method", "msn") or getattr(self, name) is not None:
-                self._settle(name, _choice(name, getattr(self, name)))
-        for name in ("threshold", "alpha", "time_limit"):
-            if getattr(self, name) is not None:
-                self._settle(name, _number(name.replace("_", "-"), getattr(self, name)))
-        if self.max_k is not None:
-            self._settle("max_k", _count("max-k", self.max_k))
-        if self.require is not None:
-            self._settle("require", parse_requirement(self.require))
-        self._settle("id", _names(self.id))
-        if not isinstance(self.explain, bool):
-            raise InputError(f"explain must be true or false, not {self.explain!r}.")
-        if self.time_limit is not None and self.time_limit <= 0:
-            raise InputError(f"time-limit must be above 0 seconds, not {self.time_limit:g}.")
+        text("the formula", self.formula)
+        for declared in OPTIONS:
+            value = getattr(self, declared.name)
+            if value is not None or declared.default is not None:
+                self._settle(declared.name, declared.check(declared.noun, value))
         self._settle_target()
 
     def _settle(self, name: str, value: object) -> None:
@@ -93,46 +127,5 @@ class Options:
             raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {self.alpha:g}.")
 
 
-def _check_text(name: str, value: object) -> None:
-    if not isinstance(value, str):
-        raise InputError(f"{name.capitalize()} must be text, not {type(value).__name__}.")
-    if not value.strip():
-        raise InputError(f"{name.capitalize()} is empty: give it a value, or leave it out.")
-
-
-def _choice(name: str, value: object) -> str:
-    choices = _CHOICES[name]
-    text = value.lower() if isinstance(value, str) else ""
-    if text in choices:
-        return text
-    nearest = difflib.get_close_matches(text, choices, n=1)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    if name == "vcov":
-        hint += " Stata's robust is hc1; for clustered errors, name the column with cluster."
-    raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
-
-
-def _number(name: str, value: object) -> float:
-    """A finite number. Text is accepted because YAML reads 1e-3 as text."""
-    try:
-        usable = isinstance(value, numbers.Real | str) and not isinstance(value, bool)
-        number = float(str(value)) if usable else math.nan
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return number
-
-
-def _count(name: str, value: object) -> int:
-    number = _number(name, value)
-    if number < 1 or not number.is_integer():
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
-    return int(number)
-
-
-def _names(value: object) -> tuple[str, ...]:
-    names = () if value is None else (value,) if isinstance(value, str) else value
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise InputError(f"id must be a column's name or a list of names, not {value!r}.")
-    return tuple(dict.fromkeys(names))
+# All but the formula, which has no flag and no default.
+OPTIONS = declarations(Options)

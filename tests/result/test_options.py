@@ -1,12 +1,7 @@
-import inspect
-from dataclasses import fields
-
 import numpy as np
 import pytest
 
-import robaudit
 from robaudit import InputError, Options
-from robaudit._cli.run import run
 from robaudit._result.gate import judge
 
 
@@ -62,9 +57,3 @@ def test_the_gate_turns_exactly_at_each_bound():
     statuses = [judge(str(rows), 100, 5, 7).status for rows in (4, 5, 6, 7)]
     assert statuses == ["certified", "undecided", "undecided", "refuted"]
     assert judge("50", 100, 5, None).status == "undecided"
-
-
-def test_the_library_and_the_command_offer_every_option():
-    names = {field.name for field in fields(Options)}
-    assert set(inspect.signature(robaudit.audit).parameters) == names | {"data"}
-    assert set(inspect.signature(run).parameters) >= names - {"id"} | {"ids"}
