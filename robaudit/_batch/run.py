@@ -12,8 +12,7 @@ from robaudit._batch.task import Task, perform
 from robaudit._core.budget import Budget
 from robaudit._data import Source, open_source
 from robaudit._errors import InputError
-from robaudit._model import columns_used
-from robaudit._question.loading import id_columns
+from robaudit._question.loading import columns_needed
 from robaudit._result.records import was_cut_short
 
 Runner = Callable[[Iterable[tuple[Source, Task]], Budget], Generator[tuple[Task, Outcome]]]
@@ -77,7 +76,9 @@ class _Batch:
                     self.settle(number, Failure.of(error))
                 continue
             due = [number for number in numbers if not self._resume(number, sha256)]
-            _load(source, [self._entries[number] for number in due])
+            due = self._load(source, due)
+            # No audit gets at the file, so wherever it runs it sees the bytes that were hashed.
+            source = source.detached()
             for number in due:
                 if self._budget.interrupted:
                     return
@@ -94,6 +95,24 @@ class _Batch:
             outcome = replace(outcome, result=replace(outcome.result, data=data))
         self.records[number] = Record(entry, outcome, reused)
         self._on_done(self.records[number], len(self.records))
+
+    def _load(self, source: Source, numbers: Sequence[int]) -> list[int]:
+        """Read the audits' columns, in one pass if none is at fault. Gives those that can run."""
+        names: set[str] = set()
+        for number in numbers:
+            with suppress(Exception):
+                names.update(columns_needed(source, self._entries[number].options))
+        with suppress(Exception):
+            source.preload(names)
+        ready = []
+        for number in numbers:
+            try:
+                source.load(columns_needed(source, self._entries[number].options))
+            except Exception as error:
+                self.settle(number, Failure.of(error))
+            else:
+                ready.append(number)
+        return ready
 
     def _resume(self, number: int, sha256: str | None) -> bool:
         self._keys[number] = self._journal.key(self._entries[number], sha256)
@@ -115,14 +134,3 @@ def _open(entry: Entry) -> Source:
         remedy = entry.obtain or "Data paths are relative to the config, or to --data-dir."
         raise InputError(f"{entry.data} does not exist. {remedy}")
     return open_source(entry.data)
-
-
-def _load(source: Source, entries: Sequence[Entry]) -> None:
-    """Read all the audits' columns in one pass. An audit that is at fault fails when it runs."""
-    names: set[str] = set()
-    for entry in entries:
-        with suppress(Exception):
-            names.update(columns_used(source, entry.options))
-            names.update(id_columns(source, entry.options))
-    with suppress(Exception):
-        source.load(name for name in names if source.columns.count(name) == 1)

@@ -1,10 +1,9 @@
 """A file or DataFrame whose columns are read when they are first needed."""
 
-import hashlib
+import copy
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,13 @@ from robaudit._core.arrays import Indices
 from robaudit._data.column import Column, Reader
 from robaudit._data.delimited import DelimitedReader
 from robaudit._data.excel import ExcelReader
+from robaudit._data.fingerprint import Fingerprint
 from robaudit._data.foreign import READSTAT_FORMATS, ParquetReader, ReadstatReader
 from robaudit._data.frames import FrameReader
 from robaudit._data.stata import OPENING_TAG, StataReader
 from robaudit._data.streams import COMPRESSED_SUFFIXES, open_bytes
 from robaudit._data.wording import quoted, suggestion
-from robaudit._errors import InputError
+from robaudit._errors import InputError, InternalError
 
 _UNREAD_FORMATS = {".xls", ".xlsb", ".ods", ".rds", ".rda", ".rdata", ".feather", ".pkl", ".json"}
 
@@ -28,47 +28,61 @@ class Source:
     """An opened table. It keeps the columns that it has read, so audits can share it.
 
     path: None for a DataFrame.
+    sha256: of the stored bytes that every column came from; None for a DataFrame.
     columns: the names, in the table's order.
     notes: what was skipped or assumed in finding the table.
     """
 
-    def __init__(self, reader: Reader, path: Path | None) -> None:
+    def __init__(self, reader: Reader, path: Path | None, fingerprint: Fingerprint | None) -> None:
         self.path = path
+        self.sha256 = fingerprint.sha256 if fingerprint else None
         self.columns = tuple(filter(None, reader.names))
         self.notes = reader.notes
-        self._reader = reader
+        self._reader: Reader | None = reader
+        self._fingerprint = fingerprint
+        self._names = reader.names
+        # Stata puts names in lower case as it imports them; SAS and SPSS ignore their case.
+        self._folds_case = isinstance(reader, DelimitedReader | ExcelReader | ReadstatReader)
         self._loaded: dict[str, Column] = {}
         self._places: dict[str, list[int]] = {}
         for place, name in enumerate(reader.names):
             self._places.setdefault(name, []).append(place)
-
-    @cached_property
-    def sha256(self) -> str | None:
-        """Of the file as it is stored; None for a DataFrame."""
-        if self.path is None:
-            return None
-        with _reading(self.path), self.path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
 
     def load(self, names: Iterable[str]) -> dict[str, Column]:
         """The named columns. Those that have not been read yet are read in one pass."""
         places = {name: self._place(name) for name in names}
         wanted = sorted(places.keys() - self._loaded.keys(), key=places.__getitem__)
         if wanted:
-            with _reading(self.path):
+            if self._reader is None:
+                raise InternalError(f"Column {quoted(wanted[0])} was not sent with the data.")
+            unchanged = self._fingerprint.checked() if self._fingerprint else nullcontext()
+            with _reading(self.path), unchanged:
                 columns = self._reader.read([places[name] for name in wanted])
             self._loaded.update(zip(wanted, columns, strict=True))
         return {name: self._loaded[name] for name in places}
+
+    def preload(self, names: Iterable[str]) -> None:
+        """Read in one pass those of the names that each stand for one column."""
+        self.load(name for name in names if len(self._matches(name)) == 1)
+
+    def detached(self) -> "Source":
+        """The columns read so far, for another process. The copy has no way to open a file."""
+        detached = copy.copy(self)
+        detached._reader = detached._fingerprint = None
+        detached._loaded = dict(self._loaded)
+        return detached
 
     def display(self, column: str, positions: Sequence[int] | Indices) -> list[str]:
         """The cells at these 0-based rows as text, with value labels in place of their codes."""
         return self.load([column])[column].display(np.asarray(positions, dtype=np.intp))
 
+    def _matches(self, name: str) -> list[int]:
+        if name in self._places or not self._folds_case:
+            return self._places.get(name, [])
+        return [place for place, own in enumerate(self._names) if own.lower() == name]
+
     def _place(self, name: str) -> int:
-        places = self._places.get(name, [])
-        if not places and isinstance(self._reader, DelimitedReader | ExcelReader | ReadstatReader):
-            # Stata puts names in lower case as it imports them; SAS and SPSS ignore their case.
-            places = [place for place, own in enumerate(self._reader.names) if own.lower() == name]
+        places = self._matches(name)
         if not places:
             advice = suggestion(name, self.columns, "columns")
             raise InputError(f"The data have no column {quoted(name)}. {advice}")
@@ -83,7 +97,7 @@ def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
     """Open a local file, known by its first bytes or else its extension, or wrap a DataFrame."""
     if isinstance(data, pd.DataFrame):
         with _reading(None):
-            return Source(FrameReader(data), None)
+            return Source(FrameReader(data), None, None)
     if not isinstance(data, str | os.PathLike):
         raise InputError(
             f"The data must be a path or a pandas DataFrame, not {type(data).__name__}."
@@ -91,14 +105,17 @@ def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
     path = Path(data)
     with _reading(path):
         path = path.expanduser()
-        return Source(_reader(path), path)
+        if not path.exists():
+            raise InputError("there is no such file. Check the path")
+        if not path.is_file():
+            raise InputError("it is a directory or a pipe. Give the path of a data file")
+        fingerprint = Fingerprint(path)
+        with fingerprint.checked():
+            reader = _reader(path)
+        return Source(reader, path, fingerprint)
 
 
 def _reader(path: Path) -> Reader:
-    if not path.exists():
-        raise InputError("there is no such file. Check the path")
-    if not path.is_file():
-        raise InputError("it is a directory or a pipe. Give the path of a data file")
     with open_bytes(path) as stream:
         start = stream.read(4096)
     suffix = path.suffix.lower()

@@ -7,8 +7,13 @@ from robaudit._result import Options
 
 def load_model(source: Source, options: Options) -> Model:
     """Read the model's columns and the identifying ones in one pass, and fit."""
-    source.load([*columns_used(source, options), *id_columns(source, options)])
+    source.load(columns_needed(source, options))
     return build_model(source, options)
+
+
+def columns_needed(source: Source, options: Options) -> list[str]:
+    """Every column that the audit reads. A batch sends its workers no others."""
+    return [*columns_used(source, options), *id_columns(source, options)]
 
 
 def id_columns(source: Source, options: Options) -> list[str]:

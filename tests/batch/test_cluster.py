@@ -1,8 +1,10 @@
 """`--scheduler`, on a real Dask cluster on loopback."""
 
 import logging
+import shutil
 import socket
 import threading
+from pathlib import Path
 
 import psutil
 import pytest
@@ -72,6 +74,18 @@ def test_a_killed_worker_changes_no_result(batch, start, monkeypatch):
     mismatched = batch("- {}", *flags, "--scheduler", local.scheduler_address)
     assert mismatched.code == 2
     assert "Install the same" in mismatched.err
+
+
+def test_a_worker_does_not_open_its_own_file_of_that_name(batch, study, start, monkeypatch):
+    shutil.copy(Path(__file__).parent / "cases" / "upper_case.csv", study)
+    (study / "node").mkdir()
+    (study / "node" / "upper_case.csv").write_text("X,Y\n" + "1,9\n2,4\n3,2\n" * 4)
+    monkeypatch.chdir(study / "node")
+    local = start(1)
+    monkeypatch.chdir(study)
+    audits = "- {data: upper_case.csv, formula: y ~ x, method: acre}"
+    (audit,) = batch(audits, "--json", "-", "--scheduler", local.scheduler_address).audits
+    assert audit["estimate"] == pytest.approx(1.898499, abs=1e-6)
 
 
 def test_a_lost_scheduler_ends_the_batch(batch, start, monkeypatch):

@@ -100,3 +100,11 @@ def test_an_unusable_cache_only_gets_a_note(batch, study):
     finished = batch("- {}")
     assert finished.code == 0
     assert "cannot resume" in finished.err
+
+
+def test_a_file_replaced_during_a_batch_does_not_reach_its_audits(batch, study, watch):
+    (study / "upper.csv").write_text("X,Y,Z\n1,2,1\n2,5,0\n3,5,4\n4,8,3\n")
+    watch(lambda *_: (study / "upper.csv").write_text("X,Y,Z\n1,9,0\n2,5,1\n3,5,0\n4,0,0\n"))
+    audits = '- {matrix: {v: [y, z]}, data: upper.csv, formula: "{v} ~ x", method: acre}'
+    estimates = [audit["estimate"] for audit in batch(audits, "--json", "-").audits]
+    assert estimates == pytest.approx([1.8, 1.0])

@@ -3,6 +3,8 @@
 import datetime
 import gzip
 import hashlib
+import os
+import pickle
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -13,7 +15,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from robaudit import InputError
+from robaudit import InputError, InternalError
 from robaudit._data import excel, open_source
 from robaudit._data.delimited import DelimitedReader
 
@@ -188,3 +190,50 @@ def test_what_is_not_a_data_file(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             open_source(data)
+
+
+def test_a_detached_source_holds_its_columns_and_opens_no_file(tmp_path):
+    (tmp_path / "a.csv").write_text("X,Y\n1,2\n3,4\n")
+    source = open_source(tmp_path / "a.csv")
+    source.preload(["x", "nonesuch"])
+    sent = pickle.loads(pickle.dumps(source.detached()))
+    assert (sent.sha256, sent.display("x", [0, 1])) == (source.sha256, ["1", "3"])
+    with pytest.raises(InternalError, match="'y' was not sent"):
+        sent.load(["y"])
+    assert source.display("y", [0, 1]) == ["2", "4"]
+
+
+@pytest.mark.parametrize("later", ["x,y\n5,6\n7,8\n", "x,y\n5,6\n", "x,y\n1,2\n3,4\n5,6\n"])
+def test_a_file_that_changes_after_it_was_hashed_is_refused(tmp_path, later):
+    path = tmp_path / "a.csv"
+    path.write_text("x,y\n1,2\n3,4\n")
+    source, status = open_source(path), path.stat()
+    source.load(["x"])
+    path.write_text(later)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    with pytest.raises(InputError, match="changed while it was being read"):
+        source.load(["y"])
+    assert source.display("x", [0, 1]) == ["1", "3"]
+
+
+def test_a_file_that_is_changed_and_put_back_during_a_pass_is_refused(tmp_path, monkeypatch):
+    path, read = tmp_path / "a.csv", DelimitedReader.read
+    path.write_text("x,y\n1,2\n3,4\n")
+    os.utime(path, (0, 0))
+
+    def read_another(self, places):
+        path.write_text("x,y\n5,6\n7,8\n")
+        columns = read(self, places)
+        path.write_text("x,y\n1,2\n3,4\n")
+        return columns
+
+    monkeypatch.setattr(DelimitedReader, "read", read_another)
+    with pytest.raises(InputError, match="changed while it was being read"):
+        open_source(path).load(["x"])
+
+
+def test_a_file_saved_again_with_the_same_bytes_is_still_read(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n1,2\n3,4\n")
+    source = open_source(tmp_path / "a.csv")
+    os.utime(tmp_path / "a.csv", (0, 0))
+    assert source.display("y", [0, 1]) == ["2", "4"]
