@@ -40,6 +40,10 @@ class ExcelReader:
         place = grid.header_place(top)
         self.names = tuple(map(tidy, top[place]))
         self._rows = rows[place + 1 :]
+        for number, row in enumerate(self._rows, place + 2):
+            is_text = all(cell is None or isinstance(cell, str) for cell in row)
+            if is_text and grid.repeats_names(_spelled(row), self.names):
+                raise grid.repeated_names(f"row {number}")
         footnotes = 0
         while self._rows and grid.is_footnote(_spelled(self._rows[-1]), self.names):
             footnotes += bool(grid.filled(_spelled(self._rows.pop())))

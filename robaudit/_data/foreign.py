@@ -1,7 +1,6 @@
 """Reading Parquet, SPSS and SAS files through their usual libraries."""
 
 import importlib
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +12,7 @@ import pyreadstat
 from robaudit._data.column import Column
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
+from robaudit._data.padding import check_spss_end, transport_rows
 from robaudit._data.streams import open_bytes
 from robaudit._errors import InputError
 
@@ -23,7 +23,6 @@ READSTAT_FORMATS = {
     ".sas7bdat": "read_sas7bdat",
     ".xpt": "read_xport",
 }
-_TRANSPORT_RECORD = 80
 
 
 def optional_module(name: str) -> ModuleType:
@@ -65,14 +64,16 @@ class ReadstatReader:
     def __init__(self, path: Path, suffix: str) -> None:
         self._path = path
         self._parse = getattr(pyreadstat, READSTAT_FORMATS[suffix])
-        if suffix == ".xpt":
-            # A transport file does not state its number of rows, so only its size shows a cut.
-            with open_bytes(path) as stream:
-                if stream.seek(0, os.SEEK_END) % _TRANSPORT_RECORD:
-                    raise InputError("it is cut short or damaged. Copy it again")
         _, about = self._read(metadataonly=True)
-        check_rows(about.number_rows or 0)
         self.names: tuple[str, ...] = tuple(about.column_names)
+        self._row_limit = 0  # None, to pyreadstat.
+        if suffix == ".xpt":
+            self._row_limit, self.notes = transport_rows(path)
+            if not self._row_limit:
+                raise InputError("its first table has no rows")
+        elif suffix in {".sav", ".zsav"} and about.number_rows is None:
+            check_spss_end(path, len(self.names))
+        check_rows(self._row_limit or about.number_rows or 0)
 
     def _read(self, **options: object) -> Any:
         try:
@@ -87,5 +88,7 @@ class ReadstatReader:
 
     def read(self, places: Sequence[int]) -> list[Column]:
         names = [self.names[place] for place in places]
-        frame, about = self._read(usecols=names, disable_datetime_conversion=True)
+        frame, about = self._read(
+            usecols=names, row_limit=self._row_limit, disable_datetime_conversion=True
+        )
         return [typed_column(frame[name], about.variable_value_labels.get(name)) for name in names]

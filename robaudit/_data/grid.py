@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from robaudit._data.cells import MISSING_WORDS, is_number, tidy
 from robaudit._data.wording import counted, quoted
@@ -46,6 +47,18 @@ def is_footnote(cells: Sequence[str], names: Sequence[str]) -> bool:
     if count == 1 and filled(names) > 1:
         return bool(cells[0].strip()) and not is_number(tidy(cells[0]))
     return count == 0
+
+
+def repeats_names(cells: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether a row is the header again, as where files were joined. It takes two names to tell."""
+    return (
+        all(name == tidy(cell).strip('"') for name, cell in zip_longest(names, cells, fillvalue=""))
+        and filled(names) > 1
+    )
+
+
+def repeated_names(where: str) -> InputError:
+    return InputError(f"{where} repeats the column names. Delete it, and any others like it")
 
 
 def edge_notes(titles: int, footnotes: int, last: Sequence[str], rows: int) -> tuple[str, ...]:

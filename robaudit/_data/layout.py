@@ -51,6 +51,8 @@ def find_layout(path: Path, encoding: str) -> TextLayout:
     place = grid.header_place(top)
     names, skipped = tuple(map(tidy, top[place])), numbered[place][1]
     sample = tuple(cells for cells in top[place + 1 :] if grid.filled(cells))
+    with open_data(path, encoding, skipped) as stream:
+        _check_one_header(stream, separator, names, skipped)
     if _has_row_names(names, sample):
         names = ("", *names)
 
@@ -124,6 +126,19 @@ def _file_mark(sample: Sequence[Sequence[str]], separator: str) -> Mark:
     return "" if separator == shown else shown
 
 
+def _check_one_header(stream: IO[str], separator: str, names: Sequence[str], skipped: int) -> None:
+    """Refuse a later line that is the header again. Only lines that hold the names are parsed."""
+    longest = sorted(names, key=len, reverse=True)[:3]
+    for block in _blocks(stream):
+        if all(name in block for name in longest):
+            for number, line in enumerate(block.split("\n"), skipped + 1):
+                if all(name in line for name in longest) and any(
+                    grid.repeats_names(cells, names) for cells in _records([line], separator)
+                ):
+                    raise grid.repeated_names(f"line {number}")
+        skipped += block.count("\n")
+
+
 def _has_row_names(names: Sequence[str], sample: Sequence[Sequence[str]]) -> bool:
     """Whether each row starts with a name of its own that has no heading, as R writes them."""
     return (
@@ -144,6 +159,8 @@ def _count_lines(stream: IO[str], separator: str, width: int) -> tuple[int, list
         regular = regular and all(
             line.count(separator) == width - 1 and not line.count('"') % 2 for line in block
         )
+    # Empty rows at the end can outnumber the tail, so they are left to the count of records.
+    regular = regular and all(map(grid.filled, _records(list(tail)[-1:], separator)))
     return lines, list(tail) if regular else [], regular
 
 
@@ -160,8 +177,11 @@ def _swallows_rows(cells: Sequence[str], separator: str, width: int) -> bool:
 def _count_records(
     stream: IO[str], separator: str, names: Sequence[str], skipped: int
 ) -> tuple[int, list[list[str]], tuple[str, ...]]:
-    """The number of rows, the last few, and a note on short rows. A long row is an error."""
-    rows = short = first_short = 0
+    """The number of rows up to the last with content, the last few, and a note on short rows.
+
+    A long row is an error.
+    """
+    rows = empty = short = first_short = 0
     tail: deque[list[str]] = deque(maxlen=_MOST_FOOTNOTES)
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     width = max(place for place, name in enumerate(names, 1) if name)
@@ -181,7 +201,12 @@ def _count_records(
             if len(cells) < width and not grid.is_footnote(cells, names):
                 short += 1
                 first_short = first_short or skipped + reader.line_num
-        rows += 1
+        if not any(cells):
+            empty += 1
+            continue
+        if empty:
+            tail.extend([[]] * min(empty, _MOST_FOOTNOTES))
+        rows, empty = rows + empty + 1, 0
         tail.append(cells)
     note = (
         f"The file has {counted(short, 'row')} with fewer cells than names, the first on line "

@@ -1,12 +1,13 @@
 """Reading Stata files. Values are the stored codes, never their labels."""
 
 import os
+import struct
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import IO, Any, cast
 
 import pandas as pd
 import pyreadstat
@@ -20,6 +21,9 @@ from robaudit._errors import InputError
 
 OPENING_TAG = b"<stata_dta>"
 _CLOSING_TAG = b"</stata_dta>"
+_BIG_ENDIAN = b"<byteorder>MSF"
+# The bytes in a cell of type strL, double, float, long, int and byte. That of strN is N.
+_WIDTHS = {32768: 8, 65526: 8, 65527: 4, 65528: 4, 65529: 2, 65530: 1}
 _CHUNK_CELLS = 4_000_000
 _DAMAGED = "it is cut short or damaged. Copy it again, or save it again from Stata"
 
@@ -41,9 +45,7 @@ class StataReader:
             )
             check_rows(about.number_rows or 0)
             if start.startswith(OPENING_TAG):
-                stream.seek(max(stream.seek(0, os.SEEK_END) - 64, 0))
-                if _CLOSING_TAG not in stream.read():
-                    raise InputError(_DAMAGED)
+                _check_ends(stream, start, about.number_rows or 0, len(self.names))
         if len(self.names) != len(about.column_names):
             raise InputError("it has variables of the same name. Rename all but one")
         self._rows = about.number_rows
@@ -73,6 +75,19 @@ class StataReader:
             _redecoded(typed_column(frame[name], _numeric_labels(self._labels[place])))
             for name, place in zip(names, places, strict=True)
         ]
+
+
+def _check_ends(stream: IO[bytes], start: bytes, rows: int, columns: int) -> None:
+    """From format 117 on, tags show that the rows end where the header says, and the file too."""
+    order = ">" if _BIG_ENDIAN in start[:60] else "<"
+    sections = struct.unpack_from(f"{order}14Q", start.partition(b"</header><map>")[2])
+    stream.seek(sections[2] + len("<variable_types>"))
+    types = struct.unpack(f"{order}{columns}H", stream.read(2 * columns))
+    stream.seek(sections[9] + len("<data>") + rows * sum(_WIDTHS.get(kind, kind) for kind in types))
+    after_rows = stream.read(len("</data>"))
+    stream.seek(max(stream.seek(0, os.SEEK_END) - 64, 0))
+    if after_rows != b"</data>" or _CLOSING_TAG not in stream.read():
+        raise InputError(_DAMAGED)
 
 
 def _numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
