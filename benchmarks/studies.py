@@ -1,4 +1,7 @@
-"""The real regressions that robaudit is measured on. datasets/README.md credits the studies."""
+"""The real regressions that robaudit is measured and tested on.
+
+datasets/README.md credits the studies.
+"""
 
 from dataclasses import dataclass
 
@@ -21,15 +24,19 @@ class Study:
     best_known: int
 
 
-_CASH = (
-    "Cind ~ treat{group} + avg_shock + hhhage + C(hhhsex) + C(p16) + C(hhhalpha) + C(hhhspouse)"
-    " + yycali_1 + C(region_1) + indice + {land} + vhhnum"
-)
+def cash_formula(group: str, land: str = "log(1 + hectareas)") -> str:
+    """Of the poor, "p", or the non-poor, "np"."""
+    return (
+        f"Cind ~ treat{group} + avg_shock + hhhage + C(hhhsex) + C(p16) + C(hhhalpha)"
+        f" + C(hhhspouse) + yycali_1 + C(region_1) + indice + {land} + vhhnum"
+    )
+
+
 _CLEAN = " & hhhage < 97 & hhhsex != 9 & p16 != 9 & hhhalpha != 9 & hhhspouse <= 1"
 
 
 def _cash(group: str, period: int, paper: int, floor: int, best_known: int) -> Study:
-    formula = _CASH.format(group=group, land="log(1 + hectareas)")
+    formula = cash_formula(group)
     where = f"Cind < 10000 & t == {period}{_CLEAN}"
     name = f"Cash Transfer {group} {period}"
     return Study(name, "angelucci_table1.dta", formula, where, paper, floor, best_known)
@@ -60,7 +67,7 @@ STUDIES = (
     Study(
         "Cash Transfer, uncleaned",
         "angelucci_table1.dta",
-        _CASH.format(group="p", land="hectareas"),
+        cash_formula("p", land="hectareas"),
         "Cind < 10000 & t == 10",
         paper=None,
         floor=450,
@@ -79,3 +86,4 @@ STUDIES = (
     _microcredit("Mongolia", "attanasio", 15),
     _microcredit("Morocco", "crepon", 11),
 )
+STUDY = {study.name: study for study in STUDIES}
