@@ -62,10 +62,11 @@ class Journal:
         return hashlib.sha256(json.dumps(encode(parts)).encode()).hexdigest()
 
     def find(self, key: str) -> Success | None:
-        """The audit, if an earlier run finished it and its file is whole."""
+        """The audit, if an earlier run of this release finished it and its file is whole."""
         if self._reuse and key not in self._kept:
             with suppress(OSError, ValueError, InputError):
-                return decode(Success, json.loads(self._path(key).read_bytes()))
+                success = decode(Success, json.loads(self._path(key).read_bytes()))
+                return success if success.result.version == __version__ else None
         return None
 
     def keep(self, key: str, success: Success) -> None:

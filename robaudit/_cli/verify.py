@@ -31,7 +31,7 @@ def verify(
     from robaudit._data import open_source
     from robaudit._report.wording import summary, verdict
     from robaudit._verify.repeat import repeat
-    from robaudit._verify.run import verify as find_faults
+    from robaudit._verify.run import verify_file
     from robaudit._verify.stored import find_data, read_records
 
     if data is not None and data_dir is not None:
@@ -44,10 +44,10 @@ def verify(
         if result is None:
             faults = [f"The file holds no result for this audit, only an error: {record.error}"]
         else:
-            source = opener(data or find_data(result.data, result_file.parent, data_dir))
+            path = data or find_data(result.data, result_file.parent, data_dir)
             with progress_bar("Verifying") as on_progress:
-                budget = Budget(on_progress=on_progress)
-                faults = find_faults(result, source, partial(repeat, record.comparisons, budget))
+                check = partial(repeat, record.comparisons, Budget(on_progress=on_progress))
+                faults = verify_file(result, path, opener, check)
         if faults or result is None:
             failed = True
             emit_wrapped(f"FAILED{name}:", *faults)

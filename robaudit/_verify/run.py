@@ -1,6 +1,7 @@
 """The checks of one result, the cheap ones first."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeAlias
 
 from robaudit._core.threads import serial_blas
@@ -9,10 +10,24 @@ from robaudit._errors import InputError
 from robaudit._result import PlainResult
 from robaudit._verify.contradictions import contradictions
 from robaudit._verify.figures import wrong_figures
+from robaudit._verify.known_faults import known_faults, may_be_misread
 from robaudit._verify.subject import Subject, load_subject
 
 # The reasons for which a result's bounds do not hold, given that its other figures do.
 BoundsCheck: TypeAlias = Callable[[Subject], list[str]]
+
+
+def verify_file(
+    result: PlainResult, path: Path, open_data: Callable[[Path], Source], check_bounds: BoundsCheck
+) -> list[str]:
+    """As `verify`. An unreadable file is bad input, unless the result comes of misreading it."""
+    try:
+        source = open_data(path)
+    except InputError as error:
+        if not may_be_misread(result, path):
+            raise
+        return [str(error), *known_faults(result, "figures")]
+    return verify(result, source, check_bounds)
 
 
 def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> list[str]:
@@ -27,6 +42,10 @@ def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> li
     with serial_blas():
         try:
             subject = load_subject(result, source)
-            return wrong_figures(subject) or check_bounds(subject)
+            faults = wrong_figures(subject)
         except InputError as error:
-            return [f"The recorded options do not work on these data. {error}"]
+            faults = [f"The recorded options do not work on these data. {error}"]
+        if faults:
+            return [*faults, *known_faults(result, "figures")]
+        faults = check_bounds(subject)
+    return [*faults, *known_faults(result, "bounds")] if faults else []

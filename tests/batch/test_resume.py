@@ -1,12 +1,14 @@
 """Which audits a second run redoes."""
 
 import os
+import shutil
 import signal
 import time
 
 import pytest
 
 from robaudit._batch import journal, task
+from tests.released import RELEASE_0_1_0, data_file
 
 GRID = "- {name: 't {t}', matrix: {t: [0, 1, 2]}, if: 't != {t}'}\n"
 
@@ -93,6 +95,25 @@ def test_a_change_redoes_the_audit(batch, watch, study, monkeypatch, change):
     seen = watch()
     line = {"option": "- {vcov: hc1}", "compare": "- {compare: acre}"}.get(change, "- {}")
     assert (batch(line).code, len(seen)) == (0, 1)
+
+
+def test_a_bound_that_0_1_0_proved_is_not_resumed(batch, watch, study):
+    """Neither under the name that 0.1.0 gave its file, nor under the one that is looked for now."""
+    audit = """- {data: heavy_rows.csv, formula: "y ~ x + z1 + z2 | g", weights: w, method: auto,
+        max-k: 153, require: 153}"""
+    shutil.copy(data_file("heavy_rows.csv"), study)
+    folder = study / "cache" / "audits"
+    shutil.copytree(RELEASE_0_1_0 / "journal", folder, copy_function=shutil.copyfile)
+    (old,) = folder.iterdir()
+    seen = watch()
+    first = batch(audit, "--json", "-")
+    (new,) = set(folder.iterdir()) - {old}
+    shutil.copyfile(old, new)
+    second = batch(audit, "--json", "-")
+    assert len(seen) == 2
+    for finished in (first, second):
+        assert finished.code != 0
+        assert finished.audits[0]["lower"] <= 153
 
 
 def test_an_unusable_cache_only_gets_a_note(batch, study):
