@@ -1,6 +1,6 @@
 """A regression reduced to arrays, with one coefficient under audit."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,36 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices, Mask
 
 NO_BUCKET = -1
+_BY_ROW = (
+    "outcome",
+    "regressor",
+    "controls",
+    "bucket",
+    "weights",
+    "instruments",
+    "endogenous",
+    "slopes",
+)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An absorbed term: one column for each level, which is zero outside the level's rows.
+
+    level: (n,) codes from 0, or NO_BUCKET for a row in no level. A code need not be in use.
+    values: (n,) what the columns hold in their own rows, or None for plain dummies.
+    """
+
+    level: Indices
+    values: Floats | None = None
+
+    @property
+    def levels(self) -> int:
+        """One more than the largest code."""
+        return int(self.level.max(initial=NO_BUCKET)) + 1
+
+    def select(self, kept: Mask | Indices) -> "Effect":
+        return Effect(self.level[kept], None if self.values is None else self.values[kept])
 
 
 @dataclass(frozen=True)
@@ -15,15 +45,22 @@ class Regression:
     """Weighted OLS or 2SLS in which the coefficient of `regressor` is the audited quantity.
 
     A linear combination of coefficients arrives here after a change of basis. Values are raw:
-    neither demeaned nor scaled by the weights.
+    not scaled by the weights, and the user's own but for a constant in each bucket.
 
     outcome, regressor: (n,).
-    controls: (n, d) exogenous columns, of full rank together with the buckets.
+    controls: (n, d) exogenous columns, of full rank beside the buckets, slopes and effects.
     bucket: (n,) level of the absorbed factor, from 0, or NO_BUCKET for a row in none of its
         levels. A plain intercept is one bucket that holds every row.
     weights: (n,) positive.
     instruments: (n, r) instruments that are not controls. r = 0 means OLS.
     endogenous: (n, m) further regressors that are instrumented, like `regressor`.
+    rounding: no value is further than this share of itself from the exact one. It is 0 unless
+        columns were combined, and does not apply to slopes and effects.
+    slopes: (n, s) columns with a separate coefficient in each bucket; 0 on rows in no bucket.
+        In some buckets a slope may be constant, or a combination of the others.
+    effects: the further absorbed terms. They may overlap each other, the buckets and the slopes.
+    dense_effects: absorbed terms that the controls already span, with the buckets and slopes.
+        They add nothing to the model, and only tell a certificate where the controls came from.
     """
 
     outcome: Floats
@@ -33,6 +70,14 @@ class Regression:
     weights: Floats
     instruments: Floats
     endogenous: Floats
+    rounding: float = 0.0
+    slopes: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    effects: tuple[Effect, ...] = ()
+    dense_effects: tuple[Effect, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.slopes.shape[1]:
+            object.__setattr__(self, "slopes", np.empty((self.rows, 0)))
 
     @classmethod
     def build(
@@ -45,6 +90,8 @@ class Regression:
         weights: Floats | None = None,
         instruments: Floats | None = None,
         endogenous: Floats | None = None,
+        slopes: Floats | None = None,
+        effects: tuple[Effect, ...] = (),
     ) -> Self:
         """A regression with the absent parts filled in: no columns, no buckets, unit weights."""
         rows = len(outcome)
@@ -57,6 +104,8 @@ class Regression:
             np.ones(rows) if weights is None else weights,
             nothing if instruments is None else instruments,
             nothing if endogenous is None else endogenous,
+            slopes=nothing if slopes is None else slopes,
+            effects=effects,
         )
 
     @property
@@ -72,13 +121,23 @@ class Regression:
         """Whether this is IV with one instrument and one endogenous regressor."""
         return bool(self.instruments.shape[1] == 1 and self.endogenous.shape[1] == 0)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the buckets' constants are all that is absorbed."""
+        return not self.effects and not self.slopes.shape[1]
+
     def variables(self) -> Floats:
         """(n, 2 + m + r): outcome, regressor, the other endogenous columns, the instruments."""
         return np.column_stack([self.outcome, self.regressor, self.endogenous, self.instruments])
 
     def select(self, kept: Mask) -> Self:
         """The same model on the kept rows. Its controls may have lost rank."""
-        return type(self)(*(getattr(self, field.name)[kept] for field in fields(self)))
+        return replace(
+            self,
+            effects=tuple(effect.select(kept) for effect in self.effects),
+            dense_effects=tuple(effect.select(kept) for effect in self.dense_effects),
+            **{name: getattr(self, name)[kept] for name in _BY_ROW},
+        )
 
     def kept_without(self, removed: Indices) -> Mask:
         """The mask of the rows that stay when `removed` go."""
