@@ -16,3 +16,12 @@ def data_dir():
     if not setting or not (Path(setting) / "martinez.csv").exists():
         pytest.skip("set ROBAUDIT_DATA to a directory that holds the studies' data (make data)")
     return Path(setting).resolve()
+
+
+@pytest.fixture(scope="session")
+def cases_dir():
+    """The directory of awkward inputs, some of them other projects' files."""
+    setting = os.environ.get("ROBAUDIT_CASES")
+    if not setting or not (Path(setting) / "files").is_dir():
+        pytest.skip("set ROBAUDIT_CASES to the directory of awkward inputs")
+    return Path(setting).resolve()

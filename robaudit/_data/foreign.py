@@ -13,6 +13,7 @@ from robaudit._data.column import Column
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
 from robaudit._data.padding import check_spss_end, transport_rows
+from robaudit._data.recoding import BYTEWISE, recoded, recoded_column, recoded_labels
 from robaudit._data.streams import open_bytes
 from robaudit._errors import InputError
 
@@ -64,8 +65,13 @@ class ReadstatReader:
     def __init__(self, path: Path, suffix: str) -> None:
         self._path = path
         self._parse = getattr(pyreadstat, READSTAT_FORMATS[suffix])
-        _, about = self._read(metadataonly=True)
-        self.names: tuple[str, ...] = tuple(about.column_names)
+        try:
+            _, about = self._read(metadataonly=True)
+            self.names: tuple[str, ...] = tuple(about.column_names)
+        except _EncodingError:
+            _, about = self._read(metadataonly=True, encoding=BYTEWISE)
+            self.names = tuple(map(recoded, about.column_names))
+        self._is_text = [kind == "string" for kind in about.readstat_variable_types.values()]
         self._row_limit = 0  # None, to pyreadstat.
         if suffix == ".xpt":
             self._row_limit, self.notes = transport_rows(path)
@@ -78,17 +84,37 @@ class ReadstatReader:
     def _read(self, **options: object) -> Any:
         try:
             with open_bytes(self._path) as stream:
-                return self._parse(stream, **options)
+                return self._parse(stream, disable_datetime_conversion=True, **options)
         except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
             if isinstance(error, pyreadstat.ReadstatError) and "encoding" not in str(error):
                 raise
-            # Old files name no encoding, or the wrong one.
-            with open_bytes(self._path) as stream:
-                return self._parse(stream, encoding="windows-1252", **options)
+            raise _EncodingError(error) from error
 
     def read(self, places: Sequence[int]) -> list[Column]:
         names = [self.names[place] for place in places]
-        frame, about = self._read(
-            usecols=names, row_limit=self._row_limit, disable_datetime_conversion=True
-        )
+        try:
+            frame, about = self._read(usecols=names, row_limit=self._row_limit)
+        except _EncodingError:
+            if len(places) == 1:
+                return self._read_bytewise(places)
+            # How a column is spelled must not depend on which others are read with it.
+            numeric = [place for place in places if not self._is_text[place]]
+            if len(numeric) == len(places):
+                return self._read_bytewise(places)
+            columns = dict(zip(numeric, self.read(numeric) if numeric else [], strict=True))
+            return [columns.get(place) or self.read([place])[0] for place in places]
         return [typed_column(frame[name], about.variable_value_labels.get(name)) for name in names]
+
+    def _read_bytewise(self, places: Sequence[int]) -> list[Column]:
+        _, about = self._read(metadataonly=True, encoding=BYTEWISE)
+        names = [about.column_names[place] for place in places]
+        frame, _ = self._read(usecols=names, row_limit=self._row_limit, encoding=BYTEWISE)
+        labels = about.variable_value_labels
+        return [
+            recoded_column(typed_column(frame[name], recoded_labels(labels.get(name, {}))))
+            for name in names
+        ]
+
+
+class _EncodingError(Exception):
+    """A file's text is not in the encoding that it names, or it names none."""

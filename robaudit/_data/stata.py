@@ -3,9 +3,8 @@
 import os
 import struct
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -13,10 +12,11 @@ import pandas as pd
 import pyreadstat
 from pandas.io.stata import StataReader as PandasReader
 
-from robaudit._data.column import Column, sorted_text
+from robaudit._data.column import Column
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
-from robaudit._data.streams import decode, open_bytes
+from robaudit._data.recoding import BYTEWISE, recoded_column, recoded_labels
+from robaudit._data.streams import open_bytes
 from robaudit._errors import InputError
 
 OPENING_TAG = b"<stata_dta>"
@@ -40,9 +40,7 @@ class StataReader:
         with self._opened() as reader:
             self.names = tuple(reader.variable_labels())
         with open_bytes(path) as stream:
-            _, about = pyreadstat.read_dta(
-                cast(Any, stream), metadataonly=True, encoding="iso-8859-1"
-            )
+            _, about = pyreadstat.read_dta(cast(Any, stream), metadataonly=True, encoding=BYTEWISE)
             check_rows(about.number_rows or 0)
             if start.startswith(OPENING_TAG):
                 _check_ends(stream, start, about.number_rows or 0, len(self.names))
@@ -72,7 +70,7 @@ class StataReader:
             chunks = [reader.read(step, columns=names) for _ in range(0, self._rows or 0, step)]
         frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=names)
         return [
-            _redecoded(typed_column(frame[name], _numeric_labels(self._labels[place])))
+            recoded_column(typed_column(frame[name], recoded_labels(self._labels[place])))
             for name, place in zip(names, places, strict=True)
         ]
 
@@ -88,24 +86,3 @@ def _check_ends(stream: IO[bytes], start: bytes, rows: int, columns: int) -> Non
     stream.seek(max(stream.seek(0, os.SEEK_END) - 64, 0))
     if after_rows != b"</data>" or _CLOSING_TAG not in stream.read():
         raise InputError(_DAMAGED)
-
-
-def _numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
-    """Labels of numbers, without those of .a to .z."""
-    return {
-        float(code): _decoded(label)
-        for code, label in labels.items()
-        if isinstance(code, int | float)
-    }
-
-
-def _decoded(text: str) -> str:
-    """Text that may have been read byte for byte, since old files name no encoding."""
-    return decode(text.encode("latin-1")) if max(text, default="") <= "\xff" else text
-
-
-def _redecoded(column: Column) -> Column:
-    if column.text is None:
-        return column
-    spellings = [_decoded(spelling) for spelling in column.text.spellings]
-    return replace(column, text=sorted_text(column.text.codes, spellings))

@@ -66,6 +66,24 @@ def test_text_in_a_windows_code_page(tmp_path, write):
     assert open_source(path).display("s", range(2)) == ["été", "b"]
 
 
+def test_text_that_is_in_no_single_encoding(tmp_path):
+    path = tmp_path / "a.xpt"
+    frame = pd.DataFrame({"né": [1.0, 2], "s": ["qqq", "高雄"], "t": ["Zürich", "b"]})
+    pyreadstat.write_xport(frame.rename(columns={"né": "nqq"}), path)
+    whole = path.read_bytes().replace(b"qqq", b"\x81\xe9\x80").replace(b"nqq", "né".encode())
+    path.write_bytes(whole)
+    columns = open_source(path).load(frame.columns)
+    shown = [column.display(np.arange(2)) for column in columns.values()]
+    assert shown == [["1", "2"], ["\x81é€", "高雄"], ["Zürich", "b"]]
+
+
+def test_a_sas_file_that_names_the_wrong_encoding(cases_dir):
+    source = open_source(cases_dir / "files" / "pub_test19.sas7bdat")
+    source.load(["Column1", "Column2", "Column3"])
+    assert source.display("Column1", range(3)) == ["0.636", "0.283", "0.452"]
+    assert source.display("Column2", range(3)) == ["高雄市", "Иркутск", "高雄市"]
+
+
 def test_spss_labels_and_missing_codes(tmp_path):
     path = tmp_path / "a.sav"
     labels = {"g": {1: "yes"}}
