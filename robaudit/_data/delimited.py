@@ -15,6 +15,12 @@ from robaudit._data.layout import find_layout, open_data
 from robaudit._data.streams import find_encoding
 from robaudit._errors import InputError
 
+# The default parser of pandas 2 can miss the nearest double, and then 0.34999999999999998 < 0.35.
+# From pandas 3.1 on the default is exact, and the option is on its way out.
+_EXACT: dict[str, Any] = (
+    {"float_precision": "round_trip"} if int(pd.__version__.partition(".")[0]) < 4 else {}
+)
+
 
 class DelimitedReader:
     def __init__(self, path: Path, start: bytes) -> None:
@@ -57,6 +63,7 @@ class DelimitedReader:
                 index_col=False,
                 skipinitialspace=True,
                 nrows=layout.rows,
+                **_EXACT,
             )
         if len(frame) != layout.rows:
             raise InputError("its quotes do not pair up, so its rows are unclear. Save it again")

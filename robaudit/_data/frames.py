@@ -21,7 +21,6 @@ from robaudit._data.limits import check_rows
 from robaudit._errors import InputError
 
 _NUMERIC_OBJECTS = {"floating", "mixed-integer-float", "decimal", "empty"}
-_DAY = pd.Timedelta(days=1)
 
 
 class FrameReader:
@@ -63,7 +62,9 @@ def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = N
         return _categories(cells)
     if cells.dtype == object:
         # NaT among numbers would make them look like cells of mixed types.
-        cells = cells.where(cells.notna(), None)
+        values = cells.to_numpy(copy=True)
+        values[cells.isna().to_numpy()] = None
+        cells = pd.Series(values, dtype=object, name=cells.name)
     kind = types.infer_dtype(cells)
     if kind == "complex":
         raise InputError(f"column {cells.name!r} holds complex numbers. Use their real parts")
@@ -74,10 +75,12 @@ def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = N
         long = kind != "floating" and (np.abs(numbers) >= EXACT_INTEGERS).any()
         return Column(numbers, _spelled(cells) if long else None, labels or {})
     if kind in {"datetime64", "datetime", "date"}:
-        moments = pd.to_datetime(cells).dt.tz_localize(None)
-        return Column(_floats((moments - pd.Timestamp(0, unit="s")) / _DAY), _spelled(moments))
+        moments = _moments(cells)
+        return Column(_days(moments.to_numpy() - np.datetime64(0, "s")), _spelled(moments))
     if kind in {"timedelta64", "timedelta"}:
-        return Column(_floats(pd.to_timedelta(cells) / _DAY))
+        if cells.dtype == object:
+            return Column(_days(np.array(cells.tolist(), dtype="timedelta64[us]")))
+        return Column(_days(pd.to_timedelta(cells).to_numpy()))
     try:
         codes, spellings = pd.factorize(cells)
     except (TypeError, NotImplementedError):
@@ -89,6 +92,24 @@ def typed_column(cells: "pd.Series[Any]", labels: Mapping[float, str] | None = N
 
 def _floats(cells: "pd.Series[Any]") -> np.typing.NDArray[np.float64]:
     return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
+
+
+def _moments(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Dates and times by their own clocks. pandas 2 would convert only the years 1678 to 2261."""
+    if types.infer_dtype(cells) == "date" or cells.dtype == object:
+        objects: list[Any] = [None if pd.isna(cell) else cell for cell in cells]
+        plain = [
+            cell.replace(tzinfo=None) if getattr(cell, "tzinfo", None) else cell for cell in objects
+        ]
+        return pd.Series(np.array(plain, dtype="datetime64[us]"))
+    return pd.to_datetime(cells).dt.tz_localize(None)
+
+
+def _days(spans: np.typing.NDArray[np.timedelta64]) -> np.typing.NDArray[np.float64]:
+    """In days, rounded alike whether pandas chose to count in micro- or nanoseconds."""
+    coarse = spans.astype("timedelta64[us]")
+    day = np.timedelta64(1, "D")
+    return np.where(coarse == spans, coarse / day, spans / day)
 
 
 def _spelled(cells: "pd.Series[Any]") -> Text:

@@ -5,15 +5,17 @@ import contextlib
 import gzip
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robaudit import InputError
+from robaudit import InputError, audit
 from robaudit._data import layout, limits, open_source
 
+CASES = Path(__file__).with_name("cases")
 PLAIN = "town,wage,age\nZürich,1234.5,30\nSão Paulo,-0.25,\nOslo,,41\n"
 ROWS = PLAIN.splitlines()
 
@@ -151,6 +153,20 @@ def test_commas_in_one_column_do_not_rescale_another(opened):
     assert source.load(["x"])["x"].numbers.tolist() == [1.234, 2.5]
 
 
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("form", [".17g", ".25f", ".18e"])
+def test_numbers_are_the_nearest_doubles(opened, mark, form):
+    rng = np.random.default_rng(0)
+    cells = [f"{x:{form}}" for x in rng.normal(size=500) * 10.0 ** rng.integers(-9, 9, 500)]
+    source = opened("x;y\n" + "".join(f"{cell.replace('.', mark)};1\n" for cell in cells))
+    assert source.load(["x"])["x"].numbers.tolist() == list(map(float, cells))
+
+
+def test_a_filter_meets_a_cutoff_written_with_17_digits():
+    result = audit(CASES / "cutoff17.csv", "y ~ x", where="p >= 0.35", max_k=1)
+    assert (result.data.rows_used, round(result.estimate, 6)) == (15, 0.306001)
+
+
 def test_logical_values(opened):
     column = opened("on,x\nTRUE,1\nFALSE,2\nNA,3\n").load(["on"])["on"]
     np.testing.assert_array_equal(column.numbers, [1, 0, np.nan])
@@ -216,5 +232,5 @@ def test_written_tables_read_back(tmp_path_factory, rows, marks):
     path.write_text("\n".join(map(separator.join, lines)))
     source = open_source(path)
     expected = [float(f"{number:.6f}") for number, _ in rows]
-    np.testing.assert_allclose(source.load(["x"])["x"].numbers, expected, rtol=1e-14)
+    assert source.load(["x"])["x"].numbers.tolist() == expected
     assert source.display("label", range(len(rows))) == [f"k{label}k" for _, label in rows]

@@ -155,6 +155,39 @@ def test_numbers_in_a_data_frame(cells):
     np.testing.assert_array_equal(column.numbers, [1, 0, np.nan])
 
 
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", None])
+@pytest.mark.parametrize("kind", [datetime.date, datetime.datetime])
+def test_dates_far_from_today(tmp_path, suffix, kind):
+    data = pd.DataFrame(
+        {"day": pd.Series([kind(9999, 12, 31), None, kind(1970, 1, 2)], dtype=object), "x": 1}
+    )
+    if suffix:
+        path = tmp_path / f"a.{suffix}"
+        (data.to_excel if suffix == "xlsx" else data.to_parquet)(path, index=False)
+    source = open_source(path if suffix else data)
+    np.testing.assert_array_equal(source.load(["day"])["day"].numbers, [2932896, np.nan, 1])
+    assert source.display("day", range(3)) == ["9999-12-31", "", "1970-01-02"]
+
+
+def test_far_arrow_dates_and_long_spans():
+    frame = pd.DataFrame(
+        {
+            "a": pd.Series([datetime.date(9999, 12, 31), None], dtype="date32[pyarrow]"),
+            "b": pd.Series([datetime.timedelta(2932896), None], dtype=object),
+        }
+    )
+    for column in open_source(frame).load("ab").values():
+        np.testing.assert_array_equal(column.numbers, [2932896, np.nan])
+
+
+def test_times_do_not_depend_on_their_unit():
+    micro = np.random.default_rng(0).integers(0, 2 * 10**15, 200)
+    times = pd.Series(micro.astype("datetime64[us]"))
+    frame = pd.DataFrame({"a": times, "b": times.dt.as_unit("ns"), "c": times.astype(object)})
+    for column in open_source(frame).load("abc").values():
+        assert column.numbers.tolist() == (micro / 86_400_000_000).tolist()
+
+
 @pytest.mark.parametrize("dtype", ["string", object, "category"])
 def test_text_in_a_data_frame(dtype):
     cells = pd.Series(["b", None, "a", "", "a "], dtype=dtype)

@@ -64,6 +64,70 @@ def test_long_strings_chunks_and_compression(tmp_path, monkeypatch):
     assert_read(tmp_path / "a.dta.gz")
 
 
+def early_file(format, order, rows):
+    """A file of format 104 to 111 with a byte, an int, a long, a float, a double and a str3."""
+    name, label = (33 if format >= 110 else 9), (81 if format >= 108 else 32)
+    parts = [
+        struct.pack(f"{order}4BHI", format, 1 if order == ">" else 2, 1, 0, 6, len(rows)),
+        bytes(label + (18 if format >= 105 else 0)),
+        bytes([251, 252, 253, 254, 255, 3]) if format == 111 else b"bilfd\x82",
+        *(letter.encode().ljust(name, b"\0") for letter in "bilfds"),
+        bytes(2 * 7),
+        b"%9.0g".ljust(12 if format >= 105 else 7, b"\0") * 6,
+        bytes(6 * (name + label)),
+        bytes(5 if format >= 110 else 3 if format >= 105 else 0),
+        *(struct.pack(f"{order}bhifd3s", *row) for row in rows),
+    ]
+    return b"".join(parts)
+
+
+@pytest.mark.parametrize("format", [104, 105, 108, 110, 111])
+@pytest.mark.parametrize("order", "<>")
+def test_early_formats_have_missing_values_of_their_own(tmp_path, format, order):
+    rows = [
+        (126, 32766, 2**31 - 2, 0.5, 0.1, b"abc"),
+        (101, 32741, 2_147_483_621, -1, 1e90, b"\xe9"),
+        (-128, -32768, -(2**31), 0, 0, b"a"),
+        (127, 32767, 2**31 - 1, 2.0**127, 2.0 ** (333 if format <= 105 else 1023), b""),
+    ]
+    (tmp_path / "a.dta").write_bytes(early_file(format, order, rows))
+    source = open_source(tmp_path / "a.dta")
+    numbers = [column.numbers for column in list(source.load("bilfds").values())[:5]]
+    np.testing.assert_array_equal(
+        np.transpose(numbers), [*(row[:5] for row in rows[:3]), [np.nan] * 5]
+    )
+    assert source.display("s", range(4)) == ["abc", "é", "a", ""]
+    (tmp_path / "a.dta").write_bytes(early_file(format, order, rows)[:-1])
+    with pytest.raises(InputError, match="damaged"):
+        open_source(tmp_path / "a.dta").load("b")
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [
+        (b"\x66\0\1\0", "format 102 is too old"),
+        (b"<stata_dta><header><release>120", "alias variables"),
+        (b"<stata_dta><header><release>125", "format 125 is too new"),
+    ],
+)
+def test_formats_that_are_not_read_are_named(tmp_path, start, cause):
+    (tmp_path / "a.dta").write_bytes(start + bytes(500))
+    with pytest.raises(InputError, match=cause):
+        open_source(tmp_path / "a.dta")
+
+
+def test_a_published_file_of_format_103(cases_dir):
+    with pytest.raises(InputError, match="format 103 is too old"):
+        open_source(cases_dir / "files" / "pub_103.dta")
+
+
+def test_a_published_big_endian_file_with_long_strings(cases_dir):
+    source = open_source(cases_dir / "files" / "pub_be_118.dta")
+    source.load(["x", "y", "z"])
+    shown = [source.display(name, [0, 1]) for name in "xyz"]
+    assert shown == [["1", "3"], ["abc", "cba"], ["abcdefghi", "qwertywertyqwerty"]]
+
+
 def test_extended_missing_values_and_their_labels(tmp_path):
     frame = pd.DataFrame({"x": [1, "a", "z", None, 2]}, dtype=object)
     pyreadstat.write_dta(
