@@ -41,6 +41,14 @@ _PLAIN = {
     ",": str.maketrans(",", ".", ". '’"),
 }
 _NUMBER_LIKE = re.compile(r"\W{0,3}[0-9][0-9.,' ]*(?:[eE][+-]?[0-9]+)?\W{0,3}")
+# Labels of bins: [18,19) as `cut` writes them, 18-24, and open-ended ones like <18 and 65+.
+# (1,234) is left out, being also how accounts write a negative number.
+_END = r"[+-]?(?:[0-9]*[.]?[0-9]+(?:[eE][+-]?[0-9]+)?|[iI]nf)"
+_BIN = re.compile(
+    rf"\[ *{_END}, *{_END}[\])[]|[(\]] *{_END}, *{_END}[\][]|\({_END}, +{_END}\)"
+    r"|[$€£¥]?[0-9][0-9.,]* ?(?:[-–]|to) ?[$€£¥]?[0-9][0-9.,]*"
+)
+_OPEN_BIN = re.compile(r"[<>≤≥].*|.*\+")
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 _INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff")
 
@@ -125,13 +133,25 @@ def _merged(spellings: Sequence[str], tidied: Sequence[str]) -> str:
     return ""
 
 
+def _look_like_numbers(cells: Sequence[str]) -> list[bool]:
+    """Which cells may be meant as numbers. Among plain numbers, <5 is one; among bins it is not."""
+    plain = list(map(is_number, cells))
+    has_bins = not any(plain) or any(map(_BIN.fullmatch, cells))
+    return [
+        number
+        or bool(
+            _NUMBER_LIKE.fullmatch(cell)
+            and not _BIN.fullmatch(cell)
+            and not (has_bins and _OPEN_BIN.fullmatch(cell))
+        )
+        for cell, number in zip(cells, plain, strict=True)
+    ]
+
+
 def _stray(text: Text, mark: str) -> str:
     """Names the first cell that is no number, if most cells or most spellings look like one."""
     present = np.array([cell not in MISSING_WORDS for cell in text.spellings], dtype=bool)
-    numeric = np.array(
-        [bool(_NUMBER_LIKE.fullmatch(cell)) or is_number(cell) for cell in text.spellings],
-        dtype=bool,
-    )
+    numeric = np.array(_look_like_numbers(text.spellings), dtype=bool)
     counts = np.bincount(text.codes + 1, minlength=len(present) + 1)[1:]
     if not numeric.any() or (
         2 * numeric.sum() < present.sum() and 2 * counts[numeric].sum() < counts[present].sum()

@@ -148,6 +148,31 @@ def test_doubtful_numbers_are_not_guessed(opened, content):
     assert column.doubt
 
 
+def test_intervals_enter_as_a_factor():
+    result = audit(CASES / "intervals.csv", "y ~ x + agegrp", max_k=1)
+    assert round(result.estimate, 6) == 0.771891
+
+
+@pytest.mark.parametrize(
+    ("cells", "are_labels"),
+    [
+        (["[0,5]", "(5,10]"], True),
+        (["(-0.5,1.5]", "(1.5,1e+03]", "(1e+03, Inf]"], True),
+        (["[18,24]", "[25,34]"], True),
+        (["]0,5]", "[5,10[", "(10, 20)"], True),
+        (["<18", "18-64", "65+"], True),
+        (["0", "1-2", "3+"], True),
+        (["<50", ">=50"], True),
+        (["(1,234)", "(2,500)"], False),
+        (["<0.1", "<0.5", "0.7"], False),
+        (["1", "2", "3", "10-12"], False),
+    ],
+)
+def test_labels_of_bins_are_not_taken_for_bad_numbers(opened, cells, are_labels):
+    column = opened("x,y\n" + "".join(f'"{cell}",1\n' for cell in cells)).load(["x"])["x"]
+    assert (column.categorical, not column.doubt) == (True, are_labels)
+
+
 def test_commas_in_one_column_do_not_rescale_another(opened):
     source = opened('x,answers\n1.234,"1,2"\n2.500,"2,5"\n')
     assert source.load(["x"])["x"].numbers.tolist() == [1.234, 2.5]
