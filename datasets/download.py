@@ -4,9 +4,13 @@ python -m datasets.download data
 """
 
 import argparse
+import shutil
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import pooch
 
@@ -31,21 +35,40 @@ def download(directory: Path, origin: str, hashes: Mapping[str, str]) -> list[st
         path, url = directory / name, f"{origin.rstrip('/')}/{name}"
         try:
             if not path.exists():
-                pooch.retrieve(url, f"sha256:{sha256}", fname=name, path=directory)
+                if not _fetch(url, sha256, path):
+                    problems.append(
+                        f"{url} does not have the SHA-256 {sha256}, so it was not kept."
+                    )
             elif pooch.file_hash(str(path)) != sha256:
                 problems.append(f"{path} is not the published file. Move it away and run again.")
-        except ValueError:
-            problems.append(f"{url} does not have the SHA-256 {sha256}, so it was not kept.")
-        except OSError as error:
+        except (OSError, ValueError) as error:
             problems.append(f"Could not fetch {name} ({error}). Save {url} as {path} by hand.")
     return problems
+
+
+def _fetch(url: str, sha256: str, path: Path) -> bool:
+    """Save the file at an address or a local path, if it has this hash. Says whether it had."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        copy, address = Path(folder) / path.name, urlsplit(url)
+        if address.scheme == "file":
+            if address.netloc not in ("", "localhost"):
+                raise ValueError("a file: address needs three slashes before its path")
+            shutil.copyfile(url2pathname(address.path), copy)
+        elif "://" not in url and address.scheme != "doi":
+            shutil.copyfile(url, copy)
+        else:
+            pooch.downloaders.choose_downloader(url)(url, str(copy), None)
+        if matches := pooch.file_hash(str(copy)) == sha256:
+            copy.replace(path)
+    return matches
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Download every file. The exit code is 1 if one is missing or wrong afterwards."""
     parser = argparse.ArgumentParser(description="Download the studies' public data files.")
     parser.add_argument("directory", type=Path)
-    parser.add_argument("--origin", default=ORIGIN, help="the address of a mirror of the files")
+    parser.add_argument("--origin", default=ORIGIN, help="the address or directory of a mirror")
     given = parser.parse_args(arguments)
     problems = download(given.directory, given.origin, SHA256)
     for problem in problems:

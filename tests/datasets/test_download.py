@@ -4,6 +4,7 @@ import hashlib
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 
@@ -79,3 +80,22 @@ def test_the_recorded_hashes_are_those_of_the_studies(serve, data_dir, tmp_path)
     assert download.main([str(tmp_path), "--origin", serve(data_dir)[0]]) == 0
     for name in download.SHA256:
         assert (tmp_path / name).read_bytes() == (data_dir / name).read_bytes()
+
+
+@pytest.mark.parametrize("spell", [Path.as_uri, str])
+def test_a_local_mirror(tmp_path, spell):
+    mirror = tmp_path / "a mirror"
+    mirror.mkdir()
+    (mirror / "study.csv").write_bytes(CONTENT)
+    (mirror / "other.csv").write_bytes(CONTENT)
+    hashes = {**HASHES, "other.csv": "0" * 64, "gone.csv": "0" * 64}
+    other, gone = download.download(tmp_path / "data", spell(mirror), hashes)
+    assert "does not have the SHA-256" in other
+    assert gone.startswith("Could not fetch gone.csv")
+    assert [path.read_bytes() for path in (tmp_path / "data").iterdir()] == [CONTENT]
+
+
+def test_an_address_of_an_unknown_kind_is_not_called_a_wrong_hash(tmp_path):
+    (problem,) = download.download(tmp_path, "nonesuch:///mirror", HASHES)
+    assert "protocol 'nonesuch'" in problem
+    assert "SHA-256" not in problem
