@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from robaudit._data import grid
-from robaudit._data.cells import decimal_mark, inferred_column, tidy
+from robaudit._data.cells import Mark, decimal_mark, inferred_column, tidy
 from robaudit._data.column import EXACT_INTEGERS, Column
 from robaudit._data.foreign import optional_module
 from robaudit._data.frames import typed_column
@@ -44,6 +44,11 @@ class ExcelReader:
             is_text = all(cell is None or isinstance(cell, str) for cell in row)
             if is_text and grid.repeats_names(_spelled(row), self.names):
                 raise grid.repeated_names(f"row {number}")
+        texts = (
+            cell for row in self._rows[: grid.TOP_ROWS] for cell in row if isinstance(cell, str)
+        )
+        # Beside text with decimal commas, the text 1.200 may well be twelve hundred.
+        self._mark: Mark = "?" if decimal_mark(map(tidy, texts)) == "," else ""
         footnotes = 0
         while self._rows and grid.is_footnote(_spelled(self._rows[-1]), self.names):
             footnotes += bool(grid.filled(_spelled(self._rows.pop())))
@@ -55,7 +60,7 @@ class ExcelReader:
 
     def read(self, places: Sequence[int]) -> list[Column]:
         return [
-            _column([row[place] if place < len(row) else None for row in self._rows])
+            _column([row[place] if place < len(row) else None for row in self._rows], self._mark)
             for place in places
         ]
 
@@ -103,9 +108,9 @@ def _spell(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-def _column(cells: list[object]) -> Column:
+def _column(cells: list[object], mark: Mark) -> Column:
     kinds = {type(cell) for cell in cells} - {type(None)}
     if kinds <= {int, float} or kinds == {datetime.datetime}:
         return typed_column(pd.Series(cells, dtype=object))
     codes, spellings = pd.factorize(np.array(_spelled(cells), dtype=object))
-    return inferred_column(codes, spellings.tolist(), decimal_mark(spellings))
+    return inferred_column(codes, spellings.tolist(), mark)

@@ -114,6 +114,16 @@ def test_a_workbook_with_a_cover_sheet_titles_and_numbers_as_text(tmp_path):
     assert source.notes[-1] == "Read sheet 'Data', one of 2."
 
 
+@pytest.mark.parametrize(("other", "numbers"), [("0,25", None), ("0.25", [1.2, 5])])
+def test_a_point_in_a_workbooks_text_is_doubted_beside_decimal_commas(tmp_path, other, numbers):
+    frame = pd.DataFrame({"n": ["1.200", "5"], "x": other, "y": [1.234, "."]})
+    frame.to_excel(tmp_path / "a.xlsx", index=False)
+    n, x, y = open_source(tmp_path / "a.xlsx").load("nxy").values()
+    np.testing.assert_equal(n.numbers, numbers)
+    assert ("unclear whether decimals or thousands" in n.doubt) == (numbers is None)
+    assert (x.numbers[0], y.numbers[0]) == (0.25, 1.234)
+
+
 @pytest.mark.parametrize("limit", ["MOST_SHEET_CELLS", "MOST_WORKBOOK_BYTES"])
 def test_the_limits_on_workbooks(tmp_path, monkeypatch, limit):
     WRITERS["xlsx"](tmp_path / "a.xlsx")
