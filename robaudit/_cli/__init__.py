@@ -13,6 +13,7 @@ from robaudit._cli.batch import batch
 from robaudit._cli.run import run
 from robaudit._cli.shell import Exit, emit, tell
 from robaudit._cli.verify import verify
+from robaudit._cli.windows import with_home
 from robaudit._errors import InputError, InternalError
 from robaudit._version import __version__
 
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="robaudit")
+        app(with_home(sys.argv[1:] if arguments is None else arguments), prog_name="robaudit")
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from robaudit._cli.windows import matching_files
+
 
 def batch(
     configs: Annotated[
@@ -44,6 +46,7 @@ def batch(
     """
     from robaudit._cli.batch_run import Outputs, choose_runner, read_entries, run_and_report
 
+    configs = matching_files(configs)
     runner = choose_runner(jobs, scheduler)
     entries = read_entries(configs, data_dir, require)
     outputs = Outputs(json, table, plot, inputs=(*configs, *{entry.data for entry in entries}))
