@@ -2,7 +2,7 @@
 
 Removing rows T changes the sign problem's N by −a_T' (I − H_TT)⁻¹ b_T, with H the hat matrix of
 the buckets and controls. A set is cleared when that leaves N well above rounding. Every other set
-is settled by a fresh fit, so the bound rests on no set that is in doubt.
+gets a fresh fit, which must clear its own margin, so the bound rests on no set that is in doubt.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit, fit
-from robaudit._core.problem import SignProblem, sign_problems
+from robaudit._core.problem import SignProblem, drift, sign_problems
 from robaudit._core.projection import RANK_TOLERANCE
 from robaudit._core.regression import Regression
 
@@ -62,6 +62,7 @@ def enumerate_sets(
             return Enumerated(size, None)
         work -= comb(rows, size) * set_work if problems else 0
         batch = min(_BATCH_SETS, _BATCH_ELEMENTS // (size * (width + size)) + 1)
+        in_doubt = False
         for sets in _all_sets(rows, size, batch):
             if budget.exhausted:
                 return Enumerated(size, None)
@@ -69,9 +70,14 @@ def enumerate_sets(
                 work -= refit_work
                 if work < 0 or budget.exhausted:
                     return Enumerated(size, None)
-                refitted = fit(regression.select(regression.kept_without(removed)))
+                rest = regression.select(regression.kept_without(removed))
+                refitted = fit(rest)
                 if refitted is None or refitted.side(threshold) != side:
                     return Enumerated(size, removed)
+                after = sign_problems(rest, refitted, threshold)
+                in_doubt |= any(problem.slack <= 0 for problem in after)
+        if in_doubt:
+            return Enumerated(size, None)
     return Enumerated(max(proven, min(most, rows) + 1), None)
 
 
@@ -95,8 +101,9 @@ def _cleared(problems: list[SignProblem], sets: Indices) -> Mask:
     """Which of the (sets, k) removals certainly leave every problem's N above its margin.
 
     Gaussian elimination of I − H_TT removes a set's rows one by one. The product of the pivots is
-    its determinant, which is at most its smallest eigenvalue since none exceeds 1. Rounding in H,
-    a and b, which the margin covers, grows by at most the inverse of that eigenvalue.
+    its determinant, which is at most its smallest eigenvalue since none exceeds 1. Rounding in the
+    elimination, which the margin covers, grows by at most the inverse of that eigenvalue. The
+    error in the basis is allowed for by `drift`.
 
     The last row of a bucket is fitted exactly, whatever its values, so it is passed over.
     """
@@ -127,6 +134,8 @@ def _cleared(problems: list[SignProblem], sets: Indices) -> Mask:
         b[rest] -= multipliers[:, None] * b[step]
         kept[rest, rest] -= multipliers[:, None] * kept[step, rest]
 
+    sizes = [np.linalg.norm(problem.a) * np.linalg.norm(problem.b) for problem in problems]
+    remaining -= np.outer(sizes, np.minimum(drift(projection.error, determinant), 1.0))
     margins = np.array([[problem.margin] for problem in problems])
     cleared: Mask = (remaining * determinant > margins).all(axis=0) & (determinant >= least)
     return cleared

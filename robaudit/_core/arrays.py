@@ -9,6 +9,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
+# One operation in float64 is off by at most this share of its result.
+ROUNDOFF = 2.0**-53
+
 
 def group_sums(group: Indices, values: Floats, groups: int) -> Floats:
     """Sum the rows of `values`, (n,) or (n, p), within each of the codes 0 … groups − 1."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats
-from robaudit._core.projection import RANK_TOLERANCE, Projection, project, within
+from robaudit._core.arrays import ROUNDOFF, Floats
+from robaudit._core.projection import RANK_TOLERANCE, Projection, column_errors, project, within
 from robaudit._core.regression import Regression
 
 # An estimate this close to a threshold, relative to the size of the data, lies on it.
@@ -19,6 +19,8 @@ class Fit:
     projection: the span of the buckets and controls.
     partialled: (n, 2 + m + r) `Regression.variables()` with that span projected out.
     lengths: (2 + m + r,) the variables' norms with only the buckets projected out.
+    errors: (2 + m + r,) each column of `partialled` is within this distance of the exact variable
+        plus some exact combination of the controls and buckets.
     loadings: (n,) the estimate is loadings · outcome.
     residuals: (n,) structural residuals. A row's influence is its loading times its residual.
     rank: number of identified parameters, absorbed ones included.
@@ -28,6 +30,7 @@ class Fit:
     projection: Projection
     partialled: Floats
     lengths: Floats
+    errors: Floats
     loadings: Floats
     residuals: Floats
     rank: int
@@ -45,9 +48,11 @@ def fit(regression: Regression) -> Fit | None:
     if regression.rows == 0:
         return None
     projection = project(regression)
-    demeaned = within(regression.variables(), regression.bucket, regression.weights)
+    variables = regression.variables()
+    demeaned = within(variables, regression.bucket, regression.weights)
     lengths = np.linalg.norm(demeaned, axis=0)
     partialled = projection.residualise(demeaned)
+    errors = column_errors(regression, variables, lengths) + _residual_errors(projection, lengths)
 
     end = 2 + regression.endogenous.shape[1]
     outcome, regressors = partialled[:, 0], partialled[:, 1:end]
@@ -67,7 +72,17 @@ def fit(regression: Regression) -> Fit | None:
         slopes = np.linalg.lstsq(others.T @ regressors[:, 1:], others.T @ residuals)[0]
         residuals = residuals - regressors[:, 1:] @ slopes
     rank = projection.rank + 1 + others.shape[1]
-    return Fit(estimate, projection, partialled, lengths, loadings, residuals, rank)
+    return Fit(estimate, projection, partialled, lengths, errors, loadings, residuals, rank)
+
+
+def _residual_errors(projection: Projection, lengths: Floats) -> Floats:
+    """What two passes of `residualise` add: the error in the basis, and the products' rounding.
+
+    Errors in the coefficients do not count, since any combination of the controls will do.
+    """
+    width = projection.basis.shape[1]
+    share: float = 2 * (min(projection.error, 1.0) + (width**1.5 + 8) * ROUNDOFF)
+    return share * lengths
 
 
 def span(columns: Floats, lengths: Floats) -> Floats:

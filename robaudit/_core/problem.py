@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import ROUNDOFF, Floats
 from robaudit._core.fit import Fit
 from robaudit._core.projection import RANK_TOLERANCE, Projection
 from robaudit._core.regression import Regression
 
-# Rounding allowances, as shares of ‖a‖‖b‖; docs/enclosure.md gives the reasons.
+# The share of ‖a‖‖b‖ left for a certificate's own sums. docs/rounding.md derives the margin.
 _BASE_MARGIN = 1e-9
-_CONDITION_MARGIN = 1e-13
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,9 @@ class SignProblem:
     a, b: (n,) in rows scaled by √weight, orthogonal to `projection`, with a·b ≥ 0. For OLS, a is
         the regressor and b is ±(outcome − threshold · regressor), so a·b / a·a is the distance
         from the estimate to the threshold. For IV, a is the instrument.
-    margin: what rounding and conditioning may hide, in the units of a·b. It also covers the
-        tolerances within which a refit sees a tie or a lost coefficient.
+    margin: for every S, at least the distance between N(S) of these `a` and `b` and N(S) of the
+        exact ones, both with the exact controls; plus the tolerances within which a refit sees a
+        tie or a lost coefficient. A certificate must allow for `projection.error` itself.
     regression: the raw rows that `projection` was built from.
     """
 
@@ -45,6 +45,17 @@ class SignProblem:
         return float(self.a @ self.b) - self.margin
 
 
+def drift(error: float, floor: Floats) -> Floats:
+    """The most that N(S) / ‖a‖‖b‖ changes when a basis moves by `error`; ∞ if that is unknown.
+
+    `floor` is at most the least eigenvalue of the basis's Gram matrix on S, after the buckets.
+    The projection on S then moves by at most error / (√floor − error).
+    """
+    room = np.sqrt(floor) - error
+    moved: Floats = np.divide(error, room, out=np.full_like(room, np.inf), where=room > 0)
+    return moved
+
+
 def sign_problems(regression: Regression, fitted: Fit, threshold: float) -> list[SignProblem]:
     """Problems of which one must change sign before the estimate can reach the threshold.
 
@@ -57,17 +68,21 @@ def sign_problems(regression: Regression, fitted: Fit, threshold: float) -> list
     lead = 2 if regression.is_iv else 1
     a = np.ascontiguousarray(columns[:, lead])
 
-    def problem(b: Floats, length: float) -> SignProblem:
+    def problem(outcome: float, regressor: float) -> SignProblem:
+        """The problem whose b has these multiples of the outcome and the regressor."""
+        b = outcome * columns[:, 0] + regressor * columns[:, 1]
+        shares = np.abs([outcome, regressor])
+        length = shares @ lengths[:2]
+        error_a, error_b = fitted.errors[lead], shares @ fitted.errors[:2] + 2 * ROUNDOFF * length
         norm_a, norm_b = np.linalg.norm(a), np.linalg.norm(b)
-        cancelled = lengths[lead] * norm_b + norm_a * length
-        margin = _BASE_MARGIN * norm_a * norm_b + cancelled * (
-            2 * RANK_TOLERANCE + _CONDITION_MARGIN * fitted.projection.condition
-        )
+        in_columns = error_a * norm_b + norm_a * error_b + error_a * error_b
+        in_refit = 2 * RANK_TOLERANCE * (lengths[lead] * norm_b + norm_a * length)
+        in_sums = (_BASE_MARGIN + 8 * len(a) * ROUNDOFF) * norm_a * norm_b
+        margin = float(in_columns + in_refit + in_sums)
         oriented = b * (1.0 if a @ b >= 0 else -1.0)
-        return SignProblem(a, oriented, fitted.projection, float(margin), regression)
+        return SignProblem(a, oriented, fitted.projection, margin, regression)
 
-    shifted = columns[:, 0] - threshold * columns[:, 1]
-    problems = [problem(shifted, lengths[0] + abs(threshold) * lengths[1])]
+    problems = [problem(1.0, -threshold)]
     if regression.is_iv:
-        problems.append(problem(columns[:, 1], lengths[1]))
+        problems.append(problem(0.0, 1.0))
     return problems

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices, group_sums, row_squares
+from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums, row_squares
 from robaudit._core.regression import NO_BUCKET, Regression
 
 # A column is lost when less than this share of its within-bucket norm is its own.
@@ -20,7 +20,8 @@ class Projection:
     bucket: (n,) codes 0 … buckets − 1, all in use. Rows in no bucket share one code.
     unit: (n,) each bucket's unit vector, side by side; 0 on rows in no bucket.
     condition: condition number of the controls, demeaned and scaled to unit length.
-    error: some exact basis Z* of the true controls, after the buckets, has ‖basis − Z*‖₂ ≤ error.
+    error: some exact basis Z* of the user's controls, after the buckets, has ‖basis − Z*‖₂ ≤
+        error, all rounding from the raw columns on included. Z* need not be orthonormal.
     """
 
     basis: Floats
@@ -103,12 +104,39 @@ def project(regression: Regression, tolerance: float = RANK_TOLERANCE) -> Projec
     totals = group_sums(bucket, regression.weights, len(levels))
     unit = np.sqrt(regression.weights / totals[bucket]) * (regression.bucket != NO_BUCKET)
 
-    basis = within(regression.controls, regression.bucket, regression.weights)
-    transform, condition = whitening(triangular_factor(basis), tolerance)
-    basis = basis @ transform
+    columns = within(regression.controls, regression.bucket, regression.weights)
+    factor = triangular_factor(columns)
+    transform, condition = whitening(factor, tolerance)
+    errors = column_errors(regression, regression.controls, np.linalg.norm(factor, axis=0))
+    basis = (transform.T @ columns.T).T
+    del columns
+    # Whitening magnifies rounding by the condition number; one more pass removes that.
+    for column in basis.T:
+        column -= unit * group_sums(bucket, unit * column, len(levels))[bucket]
     if basis.shape[1]:
-        # Whitening magnifies rounding by the condition number; one more pass removes that.
-        for column in basis.T if condition > 1e3 else ():
-            column -= unit * group_sums(bucket, unit * column, len(levels))[bucket]
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
-    return Projection(basis, bucket, unit, len(levels), condition, 1e-13 * condition)
+    error = _basis_error(errors, factor, transform, regression.rows)
+    return Projection(basis, bucket, unit, len(levels), condition, error)
+
+
+def column_errors(regression: Regression, raw: Floats, lengths: Floats) -> Floats:
+    """(p,) bounds on the length of the error in `within` of (n, p) columns with these lengths.
+
+    An error that is constant in each bucket is not counted. The heaviest row lies within √n
+    standard deviations of its bucket's mean, which bounds the rounding in subtracting it.
+    """
+    errors: Floats = (np.sqrt(regression.rows) + 6) * ROUNDOFF * lengths
+    if regression.rounding:
+        sizes = np.sqrt(np.einsum("i,ij,ij->j", regression.weights, raw, raw))
+        errors += regression.rounding * sizes
+    return errors
+
+
+def _basis_error(errors: Floats, factor: Floats, transform: Floats, rows: int) -> float:
+    """‖E·T‖₂ ≤ Σ_j ‖E_j‖·‖row j of T‖, with the products' and the last passes' own rounding."""
+    width, rank = transform.shape
+    products = width * ROUNDOFF * np.linalg.norm(factor, axis=0)
+    magnified = (errors + products) @ np.linalg.norm(transform, axis=1)
+    last_passes = (2 * rows + 8) * np.sqrt(rank) * ROUNDOFF + rank**2 * ROUNDOFF
+    # Below 1/4 the last pass, which makes the columns orthonormal, stretches by less than 2.
+    return float(2 * (magnified + last_passes)) if magnified < 0.25 else np.inf

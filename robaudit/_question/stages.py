@@ -1,8 +1,10 @@
 """A just-identified IV estimate as a ratio: its reduced form over its first stage."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from robaudit._core.arrays import Floats
+from robaudit._core.combination import combine, mark_rounded
 from robaudit._core.fit import Fit, fit
 from robaudit._core.regression import Regression
 from robaudit._model import Model
@@ -20,7 +22,7 @@ def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, Fitt
     """The reduced form, of outcome − threshold · regressor, and the first stage."""
     whole = model.regression
 
-    def on_instrument(name: str, values: Floats) -> FittedStage:
+    def on_instrument(name: str, values: Floats, is_exact: bool = True) -> FittedStage:
         regression = Regression.build(
             values,
             whole.instruments[:, 0],
@@ -28,6 +30,9 @@ def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, Fitt
             bucket=whole.bucket,
             weights=whole.weights,
         )
+        regression = replace(regression, rounding=whole.rounding)
+        if not is_exact:
+            regression = mark_rounded(regression)
         fitted = fit(regression)
         assert fitted is not None, "an identified IV estimate has an identified first stage"
         return FittedStage(name, regression, fitted)
@@ -35,7 +40,8 @@ def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, Fitt
     name = model.outcome_name
     if threshold:
         name += f" {'-' if threshold > 0 else '+'} {abs(threshold):.6g} * {model.regressor_name}"
+    shifted = combine([(1.0, whole.outcome), (-threshold, whole.regressor)], whole.bucket)
     return (
-        on_instrument(name, whole.outcome - threshold * whole.regressor),
+        on_instrument(name, *shifted),
         on_instrument(model.regressor_name, whole.regressor),
     )

@@ -22,6 +22,8 @@ class Design:
     bucket, unit: (n,) ascending codes, and the buckets' unit vectors side by side.
     runs: the stretches of buckets that have equal size.
     coefficient, margin: the problem's a·b and margin, both over a·a.
+    size: ‖a‖‖b‖ over a·a.
+    error: that of the controls' basis.
     """
 
     order: Indices
@@ -32,6 +34,8 @@ class Design:
     runs: tuple[Run, ...]
     coefficient: float
     margin: float
+    size: float
+    error: float
 
     @classmethod
     def of(cls, problem: SignProblem) -> Self:
@@ -49,6 +53,8 @@ class Design:
             runs=runs,
             coefficient=coefficient,
             margin=problem.margin / length**2,
+            size=float(np.linalg.norm(outcome)),
+            error=projection.error,
         )
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from robaudit._certify.paper.design import Design
 from robaudit._core.arrays import Floats
+from robaudit._core.problem import drift
 
 # Keeps a covariance shift of exactly 1, which is a singular refit, from rounding to less.
 _SHIFT_ROUNDING = 1e-9
@@ -71,9 +72,11 @@ class Effects:
 
         N(S) / a·a is the refitted coefficient times what is left of the audited column's squared
         length. The first is at least coefficient − U_k, and the second at least the floor.
+        The same floor bounds what the error in the controls' basis can do.
         """
         left = np.maximum(design.coefficient - self.upper, 0.0)
-        proven = left * self.floor > design.margin
+        moved = design.size * np.minimum(drift(design.error, self.floor), 1.0)
+        proven = left * self.floor > design.margin + moved
         return 1 + int(np.argmin(np.append(proven[1:], False)))
 
     def bounds(self, design: Design) -> EffectBounds:

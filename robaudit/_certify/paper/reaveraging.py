@@ -13,7 +13,7 @@ from robaudit._certify.paper.design import Design
 from robaudit._certify.paper.meter import Meter
 from robaudit._certify.paper.selection import Run, top_sums
 from robaudit._certify.paper.vectors import Reals
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import ROUNDOFF, Floats
 
 BucketNorms = Callable[[Reals, int, Meter], Floats]
 
@@ -45,6 +45,7 @@ def higher_order_scores(
     if run.size > 1 and unit.any():
         stack = run.stack(design.columns) * unit[:, :, None]
         norms = bucket_norms(stack, int(fewer.max()), meter)[:, fewer]
+        norms = norms + np.linalg.norm(_imbalance(stack), axis=1)[:, None] * (removed > 0)
 
     def reach(values: Floats) -> Floats:
         least, greatest = _sum_range(design, values, run, most)
@@ -55,9 +56,21 @@ def higher_order_scores(
 
 
 def _sum_range(design: Design, values: Floats, run: Run, most: int) -> tuple[Floats, Floats]:
-    """The least and the greatest Σ_T u_i values_i."""
+    """The least and the greatest Σ_T u_i values_i, widened to hold minus the kept rows' sum."""
     terms = run.stack(design.unit) * run.stack(values)
-    return -top_sums(-terms, most), top_sums(terms, most)
+    widening = _imbalance(terms)[:, None] * (np.arange(most + 1) > 0)
+    return -top_sums(-terms, most) - widening, top_sums(terms, most) + widening
+
+
+def _imbalance(terms: Floats) -> Floats:
+    """How far from opposite the sums over the removed and the kept rows of a bucket can be.
+
+    `terms` is (buckets, size, …) and sums to 0 over each bucket but for rounding. That counts
+    where little weight stays, since it is divided by W.
+    """
+    rounding = 2 * (terms.shape[1] + 1) * ROUNDOFF * np.abs(terms).sum(axis=1)
+    imbalance: Floats = np.abs(terms.sum(axis=1)) + rounding
+    return imbalance
 
 
 def _inflation(design: Design, run: Run, most: int) -> Floats:
