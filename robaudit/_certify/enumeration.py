@@ -53,6 +53,8 @@ def enumerate_sets(
     sign problem, so each of its sets takes a fresh fit.
     """
     problems = sign_problems(regression, fitted, threshold)
+    if any(problem.margin == np.inf for problem in problems):
+        return Enumerated(proven, None)
     side = fitted.side(threshold)
     rows, width = regression.rows, regression.controls.shape[1]
     refit_work = 4e5 + rows * (250 + 50 * width + width**2 / 4) + 300 * width**2
@@ -74,7 +76,7 @@ def enumerate_sets(
                 refitted = fit(rest)
                 if refitted is None or refitted.side(threshold) != side:
                     return Enumerated(size, removed)
-                after = sign_problems(rest, refitted, threshold)
+                after = sign_problems(rest, refitted, threshold, is_refit=True)
                 in_doubt |= any(problem.slack <= 0 for problem in after)
         if in_doubt:
             return Enumerated(size, None)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import ROUNDOFF, Floats
-from robaudit._core.projection import RANK_TOLERANCE, Projection, column_errors, project, within
+from robaudit._core.demeaning import within, within_error
+from robaudit._core.projection import RANK_TOLERANCE, Projection, project
 from robaudit._core.regression import Regression
+from robaudit._core.separation import WEAK, Columns, set_apart
 
 # An estimate this close to a threshold, relative to the size of the data, lies on it.
 TIE_TOLERANCE = 1e-12
@@ -17,8 +19,11 @@ class Fit:
     """An identified estimate. Arrays are in rows scaled by √weight.
 
     projection: the span of the buckets and controls.
-    partialled: (n, 2 + m + r) `Regression.variables()` with that span projected out.
-    lengths: (2 + m + r,) the variables' norms with only the buckets projected out.
+    partialled: (n, 2 + m + r) `Regression.variables()` with that span projected out. A further
+        endogenous column or instrument may be less a combination of earlier ones of its kind.
+    spreads: (2 + m + r,) the variables' norms with only the buckets projected out.
+    lengths: the same, or less where controls could be subtracted without error. Rounding is
+        relative to these.
     errors: (2 + m + r,) each column of `partialled` is within this distance of the exact variable
         plus some exact combination of the controls and buckets.
     loadings: (n,) the estimate is loadings · outcome.
@@ -30,6 +35,7 @@ class Fit:
     projection: Projection
     partialled: Floats
     lengths: Floats
+    spreads: Floats
     errors: Floats
     loadings: Floats
     residuals: Floats
@@ -48,11 +54,13 @@ def fit(regression: Regression) -> Fit | None:
     if regression.rows == 0:
         return None
     projection = project(regression)
-    variables = regression.variables()
-    demeaned = within(variables, regression.bucket, regression.weights)
-    lengths = np.linalg.norm(demeaned, axis=0)
-    partialled = projection.residualise(demeaned)
-    errors = column_errors(regression, variables, lengths) + _residual_errors(projection, lengths)
+    variables = Columns.of(regression.variables(), regression)
+    partialled, lengths = _partial_out(variables, projection, regression)
+    spreads = lengths
+    if (apart := _set_apart(variables, partialled, lengths, regression)) is not None:
+        variables = apart
+        partialled, lengths = _partial_out(variables, projection, regression)
+    errors = variables.errors + _error_share(projection) * lengths
 
     end = 2 + regression.endogenous.shape[1]
     outcome, regressors = partialled[:, 0], partialled[:, 1:end]
@@ -72,17 +80,50 @@ def fit(regression: Regression) -> Fit | None:
         slopes = np.linalg.lstsq(others.T @ regressors[:, 1:], others.T @ residuals)[0]
         residuals = residuals - regressors[:, 1:] @ slopes
     rank = projection.rank + 1 + others.shape[1]
-    return Fit(estimate, projection, partialled, lengths, errors, loadings, residuals, rank)
+    return Fit(
+        estimate, projection, partialled, lengths, spreads, errors, loadings, residuals, rank
+    )
 
 
-def _residual_errors(projection: Projection, lengths: Floats) -> Floats:
-    """What two passes of `residualise` add: the error in the basis, and the products' rounding.
+def _partial_out(
+    variables: Columns, projection: Projection, regression: Regression
+) -> tuple[Floats, Floats]:
+    """The variables after the buckets and controls, and their lengths after the buckets alone."""
+    demeaned = within(variables.values, regression.bucket, regression.weights)
+    return projection.residualise(demeaned), np.linalg.norm(demeaned, axis=0)
+
+
+def _set_apart(
+    variables: Columns, partialled: Floats, lengths: Floats, regression: Regression
+) -> Columns | None:
+    """The variables, each weak one replaced by its own part. None if none is weak.
+
+    The estimate depends on the further endogenous columns, and on the instruments, only through
+    their spans. So those are also set apart from earlier ones of their kind.
+    """
+    end, result = 2 + regression.endogenous.shape[1], None
+    for place, length in enumerate(lengths):
+        earlier = np.arange(end if place >= end else 2, place)
+        own = partialled[:, place]
+        if len(earlier):
+            basis = span(partialled[:, earlier], lengths[earlier])
+            own = own - basis @ (basis.T @ own)
+        if np.linalg.norm(own) < WEAK * length:
+            others = Columns.of(regression.controls, regression).beside(variables.take(earlier))
+            part = set_apart(variables.take(np.array([place])), others, regression, RANK_TOLERANCE)
+            result = result or variables.take(np.arange(len(lengths)))
+            result.values[:, place], result.errors[place] = part.values[:, 0], part.errors[0]
+    return result
+
+
+def _error_share(projection: Projection) -> float:
+    """What `within` and two passes of `residualise` add to a column's error, per unit of length.
 
     Errors in the coefficients do not count, since any combination of the controls will do.
     """
-    width = projection.basis.shape[1]
-    share: float = 2 * (min(projection.error, 1.0) + (width**1.5 + 8) * ROUNDOFF)
-    return share * lengths
+    rows, width = projection.basis.shape
+    one_pass: float = min(projection.error, 1.0) + (width**1.5 + 8) * ROUNDOFF
+    return within_error(rows) + 2 * one_pass
 
 
 def span(columns: Floats, lengths: Floats) -> Floats:

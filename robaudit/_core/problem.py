@@ -56,15 +56,21 @@ def drift(error: float, floor: Floats) -> Floats:
     return moved
 
 
-def sign_problems(regression: Regression, fitted: Fit, threshold: float) -> list[SignProblem]:
+def sign_problems(
+    regression: Regression, fitted: Fit, threshold: float, *, is_refit: bool = False
+) -> list[SignProblem]:
     """Problems of which one must change sign before the estimate can reach the threshold.
 
     OLS has one. A just-identified IV estimate is a ratio and has two: the reduced form, then the
     first stage. Other IV estimates have no such reduction, and the list is empty.
+
+    If the fit left a control out, the margin is ∞: that control may come back on a subset. A
+    refit speaks for its own rows alone, and may lose controls.
     """
     if regression.is_iv and not regression.is_ratio:
         return []
-    columns, lengths = fitted.partialled, fitted.lengths
+    columns, lengths = fitted.partialled, np.maximum(fitted.lengths, fitted.spreads)
+    is_whole = is_refit or fitted.projection.basis.shape[1] >= regression.controls.shape[1]
     lead = 2 if regression.is_iv else 1
     a = np.ascontiguousarray(columns[:, lead])
 
@@ -78,7 +84,7 @@ def sign_problems(regression: Regression, fitted: Fit, threshold: float) -> list
         in_columns = error_a * norm_b + norm_a * error_b + error_a * error_b
         in_refit = 2 * RANK_TOLERANCE * (lengths[lead] * norm_b + norm_a * length)
         in_sums = (_BASE_MARGIN + 8 * len(a) * ROUNDOFF) * norm_a * norm_b
-        margin = float(in_columns + in_refit + in_sums)
+        margin = float(in_columns + in_refit + in_sums) if is_whole else np.inf
         oriented = b * (1.0 if a @ b >= 0 else -1.0)
         return SignProblem(a, oriented, fitted.projection, margin, regression)
 

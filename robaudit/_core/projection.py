@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums, row_squares
+from robaudit._core.demeaning import triangular_factor, within, within_error
 from robaudit._core.regression import NO_BUCKET, Regression
+from robaudit._core.separation import WEAK, Columns, returning_columns, separated, strong_columns
 
-# A column is lost when less than this share of its within-bucket norm is its own.
+__all__ = ["RANK_TOLERANCE", "Projection", "project", "whitening", "within"]
+
+# A regressor or instrument is lost when less than this share of it is its own.
 RANK_TOLERANCE = 1e-10
-_BLOCK_ROWS = 8192
+# A control is lost when no row has more than this share of its terms to itself.
+_VANISHED = 1e-13
+# Double precision cannot make a direction orthonormal that has less than this share.
+_UNRESOLVED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Projection:
     condition: condition number of the controls, demeaned and scaled to unit length.
     error: some exact basis Z* of the user's controls, after the buckets, has ‖basis − Z*‖₂ ≤
         error, all rounding from the raw columns on included. Z* need not be orthonormal.
+        It is ∞ where a direction could not be told from rounding.
     """
 
     basis: Floats
@@ -50,42 +58,6 @@ class Projection:
         return columns
 
 
-def within(columns: Floats, bucket: Indices, weights: Floats) -> Floats:
-    """(n, p) raw columns less their weighted bucket means, then scaled by √weight.
-
-    One row of each bucket is subtracted first. That is exact for a column which is constant in
-    the bucket, and keeps the error relative to a column's spread rather than its level.
-    """
-    code = bucket - NO_BUCKET
-    groups = int(code.max(initial=0)) + 1
-    totals = group_sums(code, weights, groups)
-    totals[0] = np.inf
-    totals[totals == 0] = np.inf
-    heaviest = np.zeros(groups, dtype=np.intp)
-    order = np.argsort(weights, kind="stable")
-    heaviest[code[order]] = order
-    root = np.sqrt(weights)
-    result = np.empty(columns.shape, order="F")
-    for index in range(columns.shape[1] if len(code) else 0):
-        column = np.ascontiguousarray(columns[:, index])
-        anchor = column[heaviest]
-        anchor[0] = 0.0
-        column = column - anchor[code]
-        column -= (group_sums(code, weights * column, groups) / totals)[code]
-        np.multiply(column, root, out=result[:, index])
-    return result
-
-
-def triangular_factor(columns: Floats) -> Floats:
-    """R of the QR decomposition of (n, p) columns, taken over blocks of rows."""
-    factor = np.empty((0, columns.shape[1]))
-    step = max(_BLOCK_ROWS, 4 * columns.shape[1])
-    for start in range(0, len(columns), step):
-        stacked = np.vstack([factor, columns[start : start + step]])
-        factor = np.asarray(np.linalg.qr(stacked, mode="r"), dtype=np.float64)
-    return factor
-
-
 def whitening(factor: Floats, tolerance: float = RANK_TOLERANCE) -> tuple[Floats, float]:
     """A (p, rank) map that makes columns with this R factor orthonormal, and their condition."""
     lengths = np.linalg.norm(factor, axis=0)
@@ -98,16 +70,29 @@ def whitening(factor: Floats, tolerance: float = RANK_TOLERANCE) -> tuple[Floats
     return transform, float(singular[0] / singular[rank - 1])
 
 
-def project(regression: Regression, tolerance: float = RANK_TOLERANCE) -> Projection:
-    """Orthonormalise the buckets and controls, leaving out the directions that they have lost."""
+def project(regression: Regression, tolerance: float = _VANISHED) -> Projection:
+    """Orthonormalise the buckets and controls, leaving out those that are lost in every row."""
     levels, bucket = np.unique(regression.bucket, return_inverse=True)
     totals = group_sums(bucket, regression.weights, len(levels))
     unit = np.sqrt(regression.weights / totals[bucket]) * (regression.bucket != NO_BUCKET)
 
-    columns = within(regression.controls, regression.bucket, regression.weights)
-    factor = triangular_factor(columns)
-    transform, condition = whitening(factor, tolerance)
-    errors = column_errors(regression, regression.controls, np.linalg.norm(factor, axis=0))
+    controls = Columns.of(regression.controls, regression)
+    columns = within(controls.values, regression.bucket, regression.weights)
+    factor, errors = triangular_factor(columns), controls.errors
+    transform, condition = whitening(factor, WEAK)
+    is_resolved = True
+    if transform.shape[1] < np.count_nonzero(factor.any(axis=0)):
+        strong = strong_columns(factor)
+        returning = returning_columns(controls.values, factor, strong, regression, tolerance)
+        condition = whitening(factor[:, [*strong, *returning]], 1e-30)[1]
+        if returning:
+            controls = separated(controls, strong, returning, regression)
+            columns = within(controls.values, regression.bucket, regression.weights)
+            factor, errors = triangular_factor(columns), controls.errors
+        else:
+            columns, factor, errors = columns[:, strong], factor[:, strong], errors[strong]
+        transform = whitening(factor, _UNRESOLVED)[0]
+        is_resolved = transform.shape[1] == len(strong) + len(returning)
     basis = (transform.T @ columns.T).T
     del columns
     # Whitening magnifies rounding by the condition number; one more pass removes that.
@@ -115,27 +100,14 @@ def project(regression: Regression, tolerance: float = RANK_TOLERANCE) -> Projec
         column -= unit * group_sums(bucket, unit * column, len(levels))[bucket]
     if basis.shape[1]:
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
-    error = _basis_error(errors, factor, transform, regression.rows)
+    error = _basis_error(errors, factor, transform, regression.rows) if is_resolved else np.inf
     return Projection(basis, bucket, unit, len(levels), condition, error)
 
 
-def column_errors(regression: Regression, raw: Floats, lengths: Floats) -> Floats:
-    """(p,) bounds on the length of the error in `within` of (n, p) columns with these lengths.
-
-    An error that is constant in each bucket is not counted. The heaviest row lies within √n
-    standard deviations of its bucket's mean, which bounds the rounding in subtracting it.
-    """
-    errors: Floats = (np.sqrt(regression.rows) + 6) * ROUNDOFF * lengths
-    if regression.rounding:
-        sizes = np.sqrt(np.einsum("i,ij,ij->j", regression.weights, raw, raw))
-        errors += regression.rounding * sizes
-    return errors
-
-
 def _basis_error(errors: Floats, factor: Floats, transform: Floats, rows: int) -> float:
-    """‖E·T‖₂ ≤ Σ_j ‖E_j‖·‖row j of T‖, with the products' and the last passes' own rounding."""
+    """‖E·T‖₂ ≤ Σ_j ‖E_j‖·‖row j of T‖, for the given errors and those of each later step."""
     width, rank = transform.shape
-    products = width * ROUNDOFF * np.linalg.norm(factor, axis=0)
+    products = (within_error(rows) + width * ROUNDOFF) * np.linalg.norm(factor, axis=0)
     magnified = (errors + products) @ np.linalg.norm(transform, axis=1)
     last_passes = (2 * rows + 8) * np.sqrt(rank) * ROUNDOFF + rank**2 * ROUNDOFF
     # Below 1/4 the last pass, which makes the columns orthonormal, stretches by less than 2.

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import Floats
+from robaudit._core.dependence import Dependence
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._model.design import DesignMatrix
 from robaudit._model.dummies import is_dummy
 from robaudit._model.model import Factor
-from robaudit._model.rank import Collinearity, Dependence
+from robaudit._model.rank import Collinearity
 
 _CANCELLED = 1e-5
 
@@ -32,9 +33,11 @@ def identify(
     """
     collinearity = Collinearity(design.matrix, design.bucket, weights)
     _check_rows(design, collinearity)
-    found = collinearity.dependences(design.places("effect", "exogenous", "endogenous"))
+    controls = design.places("effect", "exogenous")
+    found, spared = collinearity.dependences(controls + design.places("endogenous"), controls)
     if instruments := design.places("instrument"):
-        first_stage = collinearity.dependences(design.places("effect", "exogenous", "instrument"))
+        first_stage, also_spared = collinearity.dependences(controls + instruments, controls)
+        spared += [place for place in also_spared if place in instruments]
         found += [dependence for dependence in first_stage if dependence.column in instruments]
     dropped = frozenset(dependence.column for dependence in found)
 
@@ -51,6 +54,12 @@ def identify(
         elif heading.role != "effect":
             omitted.setdefault(cause, []).append(heading.name)
     notes += [f"Dropped {listed(names)}: {cause}." for cause, names in omitted.items()]
+    if spared:
+        notes.append(
+            f"Kept {listed([headings[place].name for place in spared])}: collinear with other "
+            "columns over all rows together, but not in each row. Stata and R may omit such a "
+            "column. Check for missing-value codes, huge values and extreme weights."
+        )
     _check_instruments(design, dropped, notes)
     if redundant := len(dropped.intersection(design.places("effect"))):
         notes.append(

@@ -1,29 +1,22 @@
 """Finding the columns that the buckets and earlier columns explain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices
-from robaudit._core.projection import triangular_factor, whitening, within
+from robaudit._core.arrays import ROUNDOFF, Floats, Indices
+from robaudit._core.demeaning import triangular_factor, within
+from robaudit._core.dependence import Dependence, RowTest
+from robaudit._core.projection import whitening
 from robaudit._core.regression import NO_BUCKET
 
-# A column is collinear when less than this share of its spread is its own, as in R.
+# A column is collinear when less than this share of it is its own, as in R: over all rows
+# together, and in each row too.
 _TOLERANCE = 1e-7
 _SINGLE_ROUNDING = 2.0**-24
-_DOUBLE_ROUNDING = 2.0**-50
+_DOUBLE_ROUNDING = 8 * ROUNDOFF
 # Only a column with less than this share of its size left can be explained by rounding.
 _SUSPECT = 1e-3
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """Within buckets, `column` is the sum of `multipliers` times the kept columns `on`."""
-
-    column: int
-    on: Indices
-    multipliers: Floats
 
 
 class Collinearity:
@@ -34,19 +27,40 @@ class Collinearity:
         self._factor = triangular_factor(within(columns, bucket, weights))
         self._lengths = np.linalg.norm(self._factor, axis=0)
         self._sizes, self._floors, self._noise = np.empty((3, width))
+        rounding = np.array([_rounding(column) for column in columns.T])
+        self._rows = RowTest(columns, bucket, _TOLERANCE, rounding)
         has_constant = (bucket != NO_BUCKET).any()
         for place, column in enumerate(columns.T):
             centred = column - np.average(column, weights=weights) if has_constant else column
             self._sizes[place] = np.sqrt(weights @ column**2)
             self._floors[place] = _TOLERANCE * np.sqrt(weights @ centred**2)
-            self._noise[place] = _rounding(column) * self._sizes[place]
+            self._noise[place] = max(rounding[place], _DOUBLE_ROUNDING) * self._sizes[place]
 
     def rank(self, places: Sequence[int]) -> int:
         """The number of directions that these columns add to the buckets."""
         return int(whitening(self._factor[:, places], _TOLERANCE)[0].shape[1])
 
-    def dependences(self, places: Sequence[int]) -> list[Dependence]:
-        """Going through these ascending columns, those that add nothing to the ones kept."""
+    def dependences(
+        self, places: Sequence[int], controls: Sequence[int] = ()
+    ) -> tuple[list[Dependence], list[int]]:
+        """The ascending columns that add nothing in any row, and those that only seem so.
+
+        The latter stay. One of them may hide a later column of `controls`, which then explains it.
+        """
+        suspects = self._suspects(places)
+        kept = sorted(set(places) - {suspect.column for suspect in suspects})
+        found, spared = [], []
+        for suspect in suspects:
+            others = [place for place in kept if place < suspect.column or place in controls]
+            if dependence := self._rows.confirm(suspect, np.array(others, dtype=np.intp)):
+                found.append(dependence)
+            else:
+                kept.append(suspect.column)
+                spared.append(suspect.column)
+        return found, spared
+
+    def _suspects(self, places: Sequence[int]) -> list[Dependence]:
+        """Going through the columns, those that add nothing to the sums of squares of the rest."""
         work = self._factor[:, places]
         kept: list[int] = []
         found = []
@@ -98,6 +112,6 @@ def _rounding(column: Floats) -> float:
     """The relative error of storage: fractions that fit Stata's float were rounded to it."""
     with np.errstate(over="ignore"):
         if (column.astype(np.float32) != column).any():
-            return _DOUBLE_ROUNDING
+            return ROUNDOFF
     is_exact = np.abs(column).max() < 2**24 and (np.rint(column) == column).all()
-    return _DOUBLE_ROUNDING if is_exact else _SINGLE_ROUNDING
+    return ROUNDOFF if is_exact else _SINGLE_ROUNDING

@@ -90,7 +90,7 @@ def test_dependences_agree_with_the_rank_of_each_prefix(seed):
     mixes = random.integers(-1, 2, (7, 12)) * (random.random((7, 12)) < 0.3)
     columns = random.normal(size=(rows, 7)) @ mixes
     places = np.flatnonzero(random.random(12) < 0.8).tolist()
-    found = Collinearity(columns, np.full(rows, NO_BUCKET), np.ones(rows)).dependences(places)
+    found, _ = Collinearity(columns, np.full(rows, NO_BUCKET), np.ones(rows)).dependences(places)
     ranks = [0, *(np.linalg.matrix_rank(columns[:, places[: k + 1]]) for k in range(len(places)))]
     assert [item.column for item in found] == np.array(places)[np.diff(ranks) == 0].tolist()
     for item in found:

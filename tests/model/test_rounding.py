@@ -2,6 +2,7 @@
 
 import os
 from fractions import Fraction
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ import pandas as pd
 import pytest
 
 import robaudit
+from robaudit._certify.enumeration import enumerate_sets
+from robaudit._certify.paper import acre, ohare
+from robaudit._core.budget import Budget
 from robaudit._core.combination import ROUNDING, combine
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
@@ -97,6 +101,26 @@ def worst(measure, seed, steps=14):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_search_uses_up_an_allowance(seed, measure):
     assert 0 < worst(measure, seed) < 1
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_bound_passes_a_set_that_just_reaches_the_threshold(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(3):
+        case = Case(seed, draw_powers(random))
+        if case.fitted is None or case.numerator(0) == case.numerator(1):
+            continue
+        estimates = []
+        for removed in combinations(range(ROWS), 1):
+            top = case.numerator(0, removed)
+            if bottom := top - case.numerator(1, removed):
+                estimates.append(top / bottom)
+        threshold = float(np.nextafter(float(min(estimates)), np.inf))
+        assert case.numerator(threshold) > 0
+        problem = sign_problems(case.regression, case.fitted, threshold)[0]
+        limits = {"most": 2, "budget": Budget()}
+        assert acre(problem, **limits).lower == ohare(problem, **limits).lower == 1
+        assert enumerate_sets(case.regression, case.fitted, threshold, **limits).lower == 1
 
 
 @pytest.mark.parametrize("seed", range(10))
