@@ -18,6 +18,12 @@ from robaudit._verify.subject import Subject
 _TOLERANCE = 1e-8
 
 
+def wrong_rows(subject: Subject) -> Iterator[str]:
+    sample, model = subject.result.data, subject.model
+    yield from _unequal("rows_read", sample.rows_read, model.rows_read)
+    yield from _unequal("rows_used", sample.rows_used, model.regression.rows)
+
+
 def wrong_figures(subject: Subject) -> list[str]:
     """The reasons from the first of the fit, the target and the stages that is not as recorded."""
     result, model = subject.result, subject.model
@@ -29,15 +35,9 @@ def wrong_figures(subject: Subject) -> list[str]:
 
 
 def _wrong_fit(result: PlainResult, model: Model) -> Iterator[str]:
-    for name, recorded, computed in [
-        ("rows_read", result.data.rows_read, model.rows_read),
-        ("rows_used", result.data.rows_used, model.regression.rows),
-        ("coef", result.coef, model.coef),
-        ("vcov", result.vcov, model.vcov.kind),
-        ("significant", result.significant, is_significant(model, result.options)),
-    ]:
-        if recorded != computed:
-            yield f"{name} is recorded as {recorded!r}, but the data give {computed!r}."
+    yield from _unequal("coef", result.coef, model.coef)
+    yield from _unequal("vcov", result.vcov, model.vcov.kind)
+    yield from _unequal("significant", result.significant, is_significant(model, result.options))
     scale = _scale(model.fit, model.standard_error)
     yield from _differs("estimate", result.estimate, model.fit.estimate, scale)
     yield from _differs("std_error", result.std_error, _value(model.standard_error), scale)
@@ -49,6 +49,11 @@ def _value(error: StandardError | None) -> float | None:
 
 def _scale(fitted: Fit, error: StandardError | None) -> float:
     return max(abs(fitted.estimate), _value(error) or 0.0)
+
+
+def _unequal(name: str, recorded: object, computed: object) -> Iterator[str]:
+    if recorded != computed:
+        yield f"{name} is recorded as {recorded!r}, but the data give {computed!r}."
 
 
 def _differs(

@@ -4,39 +4,64 @@ They only explain a failure. Whether a result passes never depends on the releas
 """
 
 import hashlib
-from collections.abc import Iterator
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal
 
 from robaudit._result import PlainResult
 
-# What does not hold: the sample and the fit, or else the bounds.
-Failing: TypeAlias = Literal["figures", "bounds"]
+_FAULTY_RELEASE = "0.1.0"
+_WEIGHTS = "with unequal weights, the enclosure could certify too many rows"
+_COLLINEARITY = (
+    "a few extreme rows, such as missing-value codes, could make it drop a control as collinear "
+    "that is not, and so fit another regression and certify too many rows"
+)
+_ROUNDING = (
+    "it left some rounding out of account, so with a combination of coefficients or columns at "
+    "large levels it could miss the estimate and certify too many rows"
+)
+_TRANSPORT = "it could read the headers or the padding of a SAS transport file as rows"
+_READING = (
+    "it could read padding as rows, misread numbers and missing values under pandas 2, and on "
+    "Dask audit a worker's own file of the same name"
+)
 
 
-def known_faults(result: PlainResult, failing: Failing) -> list[str]:
-    """A sentence for each fault that fits the failure, and then the remedy."""
-    if result.version != "0.1.0":
+def known_faults(
+    result: PlainResult, failing: Literal["data", "figures", "bounds"], notes: Sequence[str] = ()
+) -> list[str]:
+    """A sentence for each fault that fits the failure, and then the remedy.
+
+    failing: the data, which give other rows or no model; the figures of the fit; or the bounds.
+    notes: those of the model as this release builds it.
+    """
+    if result.version != _FAULTY_RELEASE:
         return []
-    faults = [
-        *_of_collinearity(result),
-        *(_of_proofs if failing == "bounds" else _of_reading)(result),
-    ]
-    if not faults:
-        return []
+    weighted = result.options.weights is not None and "enclosure" in result.certificates
+    combined = re.search(" [-+] ", result.coef) is not None
+    signs = {
+        _WEIGHTS: failing == "bounds" and weighted,
+        _COLLINEARITY: any("collinear with" in note for note in {*result.notes} - {*notes}),
+        _ROUNDING: failing != "data" and combined,
+        _TRANSPORT: failing == "data" and _is_transport_file(result),
+    }
+    # These two leave no sign in a result.
+    otherwise = {"data": [_READING], "figures": [_ROUNDING, _READING], "bounds": [_ROUNDING]}
+    faults = [fault for fault, fits in signs.items() if fits] or otherwise[failing]
+    opening = f"robaudit {result.version} had a known fault of this kind"
     return [
-        *(f"robaudit 0.1.0 had a known fault of this kind: {fault}." for fault in faults),
+        *(f"{opening}: {fault}." for fault in faults),
         "Do not rely on this result. Run the audit again with this release.",
     ]
 
 
 def may_be_misread(result: PlainResult, path: Path) -> bool:
     """Whether this is the recorded file, and of a kind that its release read when it should not."""
-    if result.version != "0.1.0" or not _is_transport_file(result) or not path.is_file():
-        return False
-    with suppress(OSError), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == result.data.sha256
+    if result.version == _FAULTY_RELEASE and _is_transport_file(result):
+        with suppress(OSError):
+            return path.is_file() and _sha256(path) == result.data.sha256
     return False
 
 
@@ -44,29 +69,6 @@ def _is_transport_file(result: PlainResult) -> bool:
     return ".xpt" in Path((result.data.path or "").lower()).suffixes
 
 
-def _of_collinearity(result: PlainResult) -> Iterator[str]:
-    if any("collinear with" in note for note in result.notes):
-        yield (
-            "a few extreme rows, such as missing-value codes, could make it drop a control as "
-            "collinear that matters without them, and so certify too many rows"
-        )
-
-
-def _of_proofs(result: PlainResult) -> Iterator[str]:
-    if result.options.weights is not None and "enclosure" in result.certificates:
-        yield "with unequal weights, the enclosure could certify too many rows"
-    elif not any(_of_collinearity(result)):
-        yield (
-            "its margin left out some rounding, so for a combination of coefficients or columns "
-            "with large levels it could certify too many rows"
-        )
-
-
-def _of_reading(result: PlainResult) -> Iterator[str]:
-    if _is_transport_file(result):
-        yield "it could read the headers or the padding of a SAS transport file as rows"
-    elif result.data.path is not None:
-        yield (
-            "it could read padding as rows, misread numbers and missing values under pandas 2, and "
-            "on Dask audit a worker's own file of the same name"
-        )
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -9,7 +9,7 @@ from robaudit._data import Source
 from robaudit._errors import InputError
 from robaudit._result import PlainResult
 from robaudit._verify.contradictions import contradictions
-from robaudit._verify.figures import wrong_figures
+from robaudit._verify.figures import wrong_figures, wrong_rows
 from robaudit._verify.known_faults import known_faults, may_be_misread
 from robaudit._verify.subject import Subject, load_subject
 
@@ -26,7 +26,7 @@ def verify_file(
     except InputError as error:
         if not may_be_misread(result, path):
             raise
-        return [str(error), *known_faults(result, "figures")]
+        return [str(error), *known_faults(result, "data")]
     return verify(result, source, check_bounds)
 
 
@@ -42,10 +42,14 @@ def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> li
     with serial_blas():
         try:
             subject = load_subject(result, source)
-            faults = wrong_figures(subject)
         except InputError as error:
-            faults = [f"The recorded options do not work on these data. {error}"]
-        if faults:
-            return [*faults, *known_faults(result, "figures")]
-        faults = check_bounds(subject)
-    return [*faults, *known_faults(result, "bounds")] if faults else []
+            fault = f"The recorded options do not work on these data. {error}"
+            return [fault, *known_faults(result, "data")]
+        notes = subject.model.notes
+        if faults := list(wrong_rows(subject)):
+            return [*faults, *known_faults(result, "data", notes)]
+        if faults := wrong_figures(subject):
+            return [*faults, *known_faults(result, "figures", notes)]
+        if faults := check_bounds(subject):
+            return [*faults, *known_faults(result, "bounds", notes)]
+    return []

@@ -25,6 +25,8 @@ def verified(cli):
     ("name", "reason", "fault"),
     [
         ("heavy_rows", "enclosure is recorded as 154, but only", "with unequal weights"),
+        ("missing_code", "estimate is recorded as 1.2795", "a few extreme rows"),
+        ("large_levels", "estimate is recorded as 19.9992", "it left some rounding"),
         ("two_members", "rows_read is recorded as 68, but the data give 13", "it could read the"),
         ("nul_padded", "its last row may be padding", "it could read the"),
     ],
