@@ -11,6 +11,7 @@ from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import SignProblem, sign_problems
 from robaudit._core.regression import Regression
+from robaudit._errors import InputError
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
 from robaudit._result.options import METHODS
@@ -25,7 +26,10 @@ _CLASSIC = ("amip", "kzc")
 def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> list[str]:
     """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
     result, model = subject.result, subject.model
-    unproven = list(_unproven(result, comparisons, model, subject.thresholds, budget))
+    try:
+        unproven = list(_unproven(result, comparisons, model, subject.thresholds, budget))
+    except InputError as error:
+        return [f"The recorded options do not work on these data. {error}"]
     return unproven or list(_unrepeated(result, model, subject.goals, budget))
 
 

@@ -181,6 +181,14 @@ def test_the_data_are_found_beside_the_result_or_where_the_user_says(cli):
     assert cli("verify", "package/result.json").code == 0
 
 
+def test_a_method_that_refuses_the_data_is_a_failure(cli, monkeypatch):
+    content = record(msn="spectral", max_k=2)
+    monkeypatch.setattr("robaudit._certify.paper.spectral.SPECTRAL_ROW_LIMIT", 10)
+    ran = verify(cli, content)
+    assert ran.code == 1
+    assert "options do not work" in ran.words
+
+
 def test_a_result_from_a_frame_needs_a_file_and_says_it_has_no_hash(cli):
     content = audit(pd.read_csv("panel.csv"), FORMULA, method="ohare").to_dict()
     assert verify(cli, content).code == 2
