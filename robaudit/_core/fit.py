@@ -29,6 +29,8 @@ class Fit:
     loadings: (n,) the estimate is loadings · outcome.
     residuals: (n,) structural residuals. A row's influence is its loading times its residual.
     rank: number of identified parameters, absorbed ones included.
+    directions: (n, ≤ 1 + m) orthonormal: what the regressors add to `projection`, as the
+        instruments predict them.
     """
 
     estimate: float
@@ -40,6 +42,7 @@ class Fit:
     loadings: Floats
     residuals: Floats
     rank: int
+    directions: Floats
 
     def side(self, threshold: float) -> int:
         """+1 if the estimate is above the threshold, −1 if below, 0 if on it up to rounding."""
@@ -80,8 +83,9 @@ def fit(regression: Regression) -> Fit | None:
         slopes = np.linalg.lstsq(others.T @ regressors[:, 1:], others.T @ residuals)[0]
         residuals = residuals - regressors[:, 1:] @ slopes
     rank = projection.rank + 1 + others.shape[1]
+    added = np.column_stack([own / np.linalg.norm(own), others])
     return Fit(
-        estimate, projection, partialled, lengths, spreads, errors, loadings, residuals, rank
+        estimate, projection, partialled, lengths, spreads, errors, loadings, residuals, rank, added
     )
 
 

@@ -31,7 +31,7 @@ def clustered_vcov(cluster: Factor, effects: Sequence[Factor], *, redundant: boo
     if finest and redundant:
         added = _joint_rank([*finest, *counted]) - _joint_rank(counted)
         overlap = sum(len(effect.labels) - 1 for effect in finest) - added
-    return Vcov("cluster", cluster.codes, tuple(effect.codes for effect in finest), overlap)
+    return Vcov("cluster", (cluster.codes,), tuple(effect.codes for effect in finest), overlap)
 
 
 def _lies_in(inner: Indices, outer: Indices) -> bool:

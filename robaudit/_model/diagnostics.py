@@ -1,12 +1,13 @@
 """Checks and notes on what in a regression may surprise its author."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from robaudit._core.arrays import group_sums
 from robaudit._core.fit import Fit
-from robaudit._core.inference import Vcov
+from robaudit._core.inference import Correction, Vcov
 from robaudit._data.cells import MISSING_WORDS
 from robaudit._data.column import TRUTH_LABELS
 from robaudit._data.wording import counted, listed, quoted
@@ -122,22 +123,22 @@ def first_stage_notes(fitted: Fit, names: Sequence[str], vcov: Vcov) -> Iterator
     """Weak instruments. `names` are the fit's instrumented regressors, in its order."""
     instruments = np.linalg.qr(fitted.partialled[:, 1 + len(names) :])[0]
     rows, count = instruments.shape
-    degrees = rows - fitted.projection.rank - count
+    counts = vcov.counts(np.ones(rows, dtype=bool), fitted.projection.rank + count)
+    # Programs correct the first stage for a small sample, whatever they do in the second.
+    kind = vcov.kind if vcov.kind in ("iid", "cluster") else "hc1"
+    scales = replace(vcov, kind=kind, correction=Correction()).scales(counts)[:, 0]
     for name, regressor in zip(names, fitted.partialled.T[1:], strict=False):
         slopes = instruments.T @ regressor
         residuals = regressor - instruments @ slopes
-        if degrees <= 0 or residuals @ residuals <= _PERFECT * (regressor @ regressor):
+        if np.isnan(scales).any() or residuals @ residuals <= _PERFECT * (regressor @ regressor):
             continue
         scores = instruments * residuals[:, None]
-        if vcov.cluster is not None:
-            clusters = int(vcov.cluster.max()) + 1
-            scores = group_sums(vcov.cluster, scores, clusters)
-            scale = clusters / (clusters - 1) * (rows - 1) / (degrees + vcov.uncounted())
-            variance = scores.T @ scores * scale
-        elif vcov.kind == "hc1":
-            variance = scores.T @ scores * rows / degrees
+        if vcov.kind == "iid":
+            terms = [np.eye(count) * (residuals @ residuals) / rows]
         else:
-            variance = np.eye(count) * (residuals @ residuals) / degrees
+            sums = [group_sums(codes, scores, int(codes.max()) + 1) for codes in vcov.groupings]
+            terms = [part.T @ part for part in sums or [scores]]
+        variance = np.tensordot(scales, terms, axes=1)
         statistic = slopes @ np.linalg.pinv(variance, hermitian=True) @ slopes / count
         if statistic < _WEAK_F:
             yield (

@@ -36,7 +36,7 @@ def linear_model(seed, rows, model, strength):
 def vcov_of(kind, rows):
     """Clusters, if asked for, are uneven, and the smallest have a single row."""
     cluster = np.sqrt(np.arange(rows) * 4).astype(np.intp)
-    return Vcov(kind, cluster if kind == "cluster" else None)
+    return Vcov(kind, (cluster,) if kind == "cluster" else ())
 
 
 def masked(seed, rows, where):

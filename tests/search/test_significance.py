@@ -38,8 +38,8 @@ def statsmodels_fit(regression, vcov, removed):
         outcome = outcome - (design - predicted) @ sm.OLS(outcome, predicted).fit().params
         design = predicted
     options = {"cov_type": {"iid": "nonrobust", "hc1": "HC1", "cluster": "cluster"}[vcov.kind]}
-    if vcov.cluster is not None:
-        options["cov_kwds"] = {"groups": np.unique(vcov.cluster[kept], return_inverse=True)[1]}
+    if vcov.clusters:
+        options["cov_kwds"] = {"groups": np.unique(vcov.clusters[0][kept], return_inverse=True)[1]}
     result = sm.OLS(outcome, design).fit(use_t=True, **options)
     return result.params[0], result.bse[0], result.pvalues[0]
 
@@ -70,7 +70,8 @@ def test_small_samples(seed, case):
     regression, vcov = linear_model(seed, 150, model, strength), vcov_of(kind, 150)
     removals = run(regression, flip, vcov)
     check(regression, vcov, flip, removals[0])
-    assert greedy_significance(regression, flip, kind, vcov.cluster, removals[0].size - 1) is None
+    cluster = next(iter(vcov.clusters), None)
+    assert greedy_significance(regression, flip, kind, cluster, removals[0].size - 1) is None
 
 
 @pytest.mark.parametrize(
@@ -90,7 +91,7 @@ def test_small_samples(seed, case):
 )
 def test_the_studies(data_dir, name, kind, flip, shortlist):
     regression, cluster = study(data_dir, name)
-    vcov = Vcov(kind, cluster if kind == "cluster" else None)
+    vcov = Vcov(kind, (cluster,) if kind == "cluster" else ())
     removal = run(regression, flip, vcov)[0]
     check(regression, vcov, flip, removal)
     most = removal.size - 1
@@ -118,7 +119,7 @@ def test_a_lost_estimate_is_not_significant_and_is_no_flip():
 def test_a_lost_standard_error_is_not_significant():
     regressor, noise = np.random.default_rng(0).standard_normal((2, 60))
     regression = Regression.build(100 * regressor + noise, regressor)
-    vcov = Vcov("cluster", (np.arange(60) < 1).astype(np.intp))
+    vcov = Vcov("cluster", ((np.arange(60) < 1).astype(np.intp),))
     removal = run(regression, False, vcov)[0]
     assert (list(removal.rows), error_without(regression, vcov, removal)) == ([0], None)
     assert removal.estimate == pytest.approx(100, rel=0.01)

@@ -58,14 +58,16 @@ def fresh_gap(regression, vcov, kept):
     return error.critical_value(0.1) - fitted.estimate / error.value
 
 
-@pytest.mark.parametrize("kind", [*VCOVS, "nested", "overlapping"])
+@pytest.mark.parametrize("kind", [*VCOVS, "nested", "overlapping", "two-way"])
 @pytest.mark.parametrize("model", [*MODELS, "tiny buckets"])
 def test_t_statistic_after_a_toggle_is_that_of_a_refit(model, kind):
     regression = regression_of(model, 60)
     vcov = vcov_of(kind, 60)
     if kind in ("nested", "overlapping"):
         overlap = 2 if kind == "overlapping" else 0
-        vcov = Vcov("cluster", regression.bucket // 2, (regression.bucket,), overlap)
+        vcov = Vcov("cluster", (regression.bucket // 2,), (regression.bucket,), overlap)
+    if kind == "two-way":
+        vcov = Vcov("cluster", (np.arange(60) // 2, np.arange(60) % 29))
     objective = TStatistic(0.1, vcov, 1, fit(regression).rank)
     state = state_of(regression, np.arange(1, 12))
     kept = state.sign > 0
