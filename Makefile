@@ -72,7 +72,8 @@ bench: $(DEV) ## Measure speed, memory and tightness
 	"$(BIN)/python" -m benchmarks
 
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
-	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/certify tests/audit/test_validity.py -s
+	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/certify tests/audit/test_validity.py \
+		tests/model/test_rounding.py -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)
 	"$(BIN)/python" -m datasets.simulate $* "$@"

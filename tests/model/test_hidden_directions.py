@@ -10,6 +10,7 @@ import robaudit
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
 from robaudit._core.regression import Regression
+from robaudit._model.rank import Collinearity
 from tests.oracles.rational import exact, numerator, with_dummies
 
 CODES = [999999999.0, -1e12, 1e15, 9.99e20, float(np.finfo("float32").max)]
@@ -120,3 +121,27 @@ def test_nothing_is_certified_if_the_fit_itself_leaves_a_control_out(frame):
     y, x, z = frame[["y", "x", "z1"]].to_numpy().T
     regression = Regression.build(y, x, controls=np.column_stack([z, z / 3]))
     assert sign_problems(regression, fit(regression), 0.0)[0].slack == -np.inf
+
+
+def single_precision_design(seed, rows):
+    """Columns whose last is a combination of others and the buckets, but for storage."""
+    random = np.random.default_rng(seed)
+    width = int(random.integers(1, 9))
+    parts = random.lognormal(0, random.uniform(0.2, 3), (rows, width))
+    if seed % 2:
+        parts *= random.choice([-1, 1], parts.shape)
+    if seed % 3 == 0:
+        parts *= random.random(parts.shape) < 0.3
+    parts = parts * 10 ** random.uniform(-3, 3, width) + (seed % 5 == 0) * 2000
+    bucket = random.integers(0, random.choice([1, rows // 4]), rows)
+    last = parts @ (random.normal(size=width) * (random.random(width) < 0.7))
+    last += (seed % 7 < 3) * random.normal(size=rows)[bucket]
+    columns = np.column_stack([parts, last]).astype("float32").astype(float)
+    return columns, bucket, 10 ** (random.uniform(-3, 3, rows) * (seed % 4 == 0))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_storage_rounding_alone_keeps_no_column(seed):
+    columns, bucket, weights = single_precision_design(seed, 400)
+    found, spared = Collinearity(columns, bucket, weights).dependences(range(columns.shape[1]))
+    assert ([dependence.column for dependence in found], spared) == ([columns.shape[1] - 1], [])

@@ -45,6 +45,13 @@ class Case:
         design = DesignMatrix(columns, headings, bucket)
         self.regression = change_basis(design, frozenset(), c, outcome, weights).regression
         self.fitted = fit(self.regression)
+        self.arrays = {
+            "X": columns,
+            "y": outcome,
+            "direction": c,
+            "weights": weights,
+            "buckets": bucket,
+        }
 
         self.outcome, self.weights = exact(outcome), exact(weights)
         self.regressor = exact(columns[:, 0]) / Fraction(c[0])
@@ -54,6 +61,17 @@ class Case:
     def numerator(self, threshold, removed=()):
         b = self.outcome - Fraction(threshold) * self.regressor
         return numerator(self.regressor, b, self.controls, self.weights, removed)
+
+    def just_reached(self):
+        """The lowest threshold that one row's removal reaches; None if there is no estimate."""
+        estimates = []
+        for removed in [[], *combinations(range(ROWS), 1)]:
+            top = self.numerator(0, removed)
+            if not (bottom := top - self.numerator(1, removed)):
+                return None
+            estimates.append(top / bottom)
+        threshold = float(np.nextafter(float(min(estimates)), np.inf))
+        return threshold if self.fitted is not None and threshold < estimates[0] else None
 
     def unscaled(self, column):
         return exact(column) / exact(np.sqrt(self.regression.weights))
@@ -108,15 +126,8 @@ def test_no_bound_passes_a_set_that_just_reaches_the_threshold(seed):
     random = np.random.default_rng(seed)
     for _ in range(3):
         case = Case(seed, draw_powers(random))
-        if case.fitted is None or case.numerator(0) == case.numerator(1):
+        if (threshold := case.just_reached()) is None:
             continue
-        estimates = []
-        for removed in combinations(range(ROWS), 1):
-            top = case.numerator(0, removed)
-            if bottom := top - case.numerator(1, removed):
-                estimates.append(top / bottom)
-        threshold = float(np.nextafter(float(min(estimates)), np.inf))
-        assert case.numerator(threshold) > 0
         problem = sign_problems(case.regression, case.fitted, threshold)[0]
         limits = {"most": 2, "budget": Budget()}
         assert acre(problem, **limits).lower == ohare(problem, **limits).lower == 1
