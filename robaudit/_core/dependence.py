@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices
+from robaudit._core.arrays import ROUNDOFF, Floats, Indices
 from robaudit._core.demeaning import least_squares, within
 from robaudit._core.regression import NO_BUCKET
 
@@ -47,13 +47,12 @@ class RowTest:
 
         Each further try is the fit that weights a row by how exactly it should hold.
         """
-        column = self.columns[:, guess.column]
         for refits_left in range(_REFITS, -1, -1):
             allowed = self._allowed(guess)
             weights = np.maximum(allowed.min() / allowed, 1e-100) ** 2
-            rest = column - self.columns[:, guess.on] @ guess.multipliers
+            rest, doubt = self._rest(guess)
             left = within(rest[:, None], self.bucket, weights)[:, 0] / np.sqrt(weights)
-            if (np.abs(left) <= allowed).all():
+            if (np.abs(left) + doubt <= allowed).all():
                 return guess
             if not refits_left or not len(others):
                 break
@@ -63,6 +62,24 @@ class RowTest:
             matters = parts > allowed.min() / _ROOM
             guess = Dependence(guess.column, others[matters], multipliers[matters])
         return None
+
+    def _rest(self, guess: Dependence) -> tuple[Floats, Floats]:
+        """(n,) the residuals, but for bucket constants, and the rounding of their terms.
+
+        A column's level is taken out first if that loses nothing.
+        """
+        rest, sizes = np.zeros((2, len(self.bucket)))
+        in_bucket = self.bucket != NO_BUCKET
+        for place, multiplier in zip(
+            [guess.column, *guess.on], [-1.0, *guess.multipliers], strict=True
+        ):
+            column = self.columns[:, place]
+            level = in_bucket * np.quantile(column, 0.5, method="lower")
+            if not self.rounding[place] and ((column - level) + level == column).all():
+                column = column - level
+            rest -= multiplier * column
+            sizes += np.abs(multiplier * column)
+        return rest, ROUNDOFF * sizes
 
     def _allowed(self, guess: Dependence) -> Floats:
         """(n,) the positive residual that each row may have."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._core.arrays import ROUNDOFF, Floats, Indices
+from robaudit._core.arrays import Floats, Indices
 from robaudit._core.combination import ROUNDING, combine
 from robaudit._core.demeaning import least_squares, triangular_factor, within
 from robaudit._core.dependence import Dependence, RowTest
@@ -60,7 +60,7 @@ def returning_columns(
 ) -> list[int]:
     """The weak ones of (n, p) columns that the others fail to explain in some row."""
     lengths = np.linalg.norm(factor, axis=0)
-    rounding = np.full(len(lengths), ROUNDOFF + regression.rounding)
+    rounding = np.full(len(lengths), regression.rounding)
     test = RowTest(values, regression.bucket, tolerance, rounding)
     weak = np.setdiff1d(np.flatnonzero(lengths), strong)
     guesses = least_squares(factor[:, strong], factor[:, weak]).T

@@ -134,6 +134,20 @@ def test_no_bound_passes_a_set_that_just_reaches_the_threshold(seed):
         assert enumerate_sets(case.regression, case.fitted, threshold, **limits).lower == 1
 
 
+@pytest.mark.parametrize("seed", [*range(3 * len(SEEDS)), 351, 599])
+def test_no_audit_passes_a_set_that_just_reaches_the_threshold(seed):
+    case = Case(seed, draw_powers(np.random.default_rng(seed)))
+    if (threshold := case.just_reached()) is None:
+        pytest.skip("the simulated coefficient is not identified")
+    try:
+        result = robaudit.audit_arrays(**case.arrays, threshold=threshold)
+    except robaudit.InputError as error:
+        if "cannot be estimated" not in str(error):
+            raise
+        return
+    assert result.lower == 1 or any("Dropped" in note for note in result.notes)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_combination_is_rounded_once_and_after_its_level_is_out(seed):
     random = np.random.default_rng(seed)
