@@ -75,7 +75,8 @@ class Result(PlainResult):
 def audit(given: TableArguments) -> Result:
     """Bound the fewest rows whose removal overturns one coefficient.
 
-    data: a DataFrame, or the path of a Stata, delimited, Excel, Parquet, SPSS or SAS file.
+    data: a DataFrame, or the path of a Stata, R, delimited, Excel, Parquet, SPSS or SAS file.
+    dataset: the data frame, sheet or member to read, in a file with several.
     formula: in the style of R, fixest or Stata.
     coef: a coefficient or a linear combination; without it, an IV audits its endogenous
         regressor and OLS its first term.
@@ -89,8 +90,9 @@ def audit(given: TableArguments) -> Result:
 
     Prints nothing. Raises InputError for unusable input.
     """
-    source = open_source(given.data)
-    return Result._of(examine(source, given.options(), Budget(), catch_interrupt=True))
+    options = given.options()
+    source = open_source(given.data, options.dataset)
+    return Result._of(examine(source, options, Budget(), catch_interrupt=True))
 
 
 @takes(ArrayArguments)

@@ -24,7 +24,7 @@ from robaudit._version import __version__
 
 KEPT_DAYS = 30
 
-_LIBRARIES = ("formulaic", "numpy", "pandas", "pyreadstat", "scipy")
+_LIBRARIES = ("formulaic", "numpy", "pandas", "pyreadstat", "rdata", "scipy")
 
 
 def default_folder() -> Path:

@@ -123,9 +123,10 @@ class _Batch:
 
 
 def _by_file(entries: Sequence[Entry]) -> list[list[int]]:
-    groups: dict[tuple[str, ...], list[int]] = {}
+    groups: dict[tuple[str | None, ...], list[int]] = {}
     for number, entry in enumerate(entries):
-        groups.setdefault((os.path.realpath(entry.data), *entry.data.suffixes), []).append(number)
+        table = os.path.realpath(entry.data), entry.options.dataset, *entry.data.suffixes
+        groups.setdefault(table, []).append(number)
     return list(groups.values())
 
 
@@ -133,4 +134,4 @@ def _open(entry: Entry) -> Source:
     if not os.path.exists(entry.data):  # noqa: PTH110 (Path's version raises on a long name)
         remedy = entry.obtain or "Data paths are relative to the config, or to --data-dir."
         raise InputError(f"{entry.data} does not exist. {remedy}")
-    return open_source(entry.data)
+    return open_source(entry.data, entry.options.dataset)

@@ -16,7 +16,7 @@ from robaudit._result import Options, PlainResult
 def run(
     data: Annotated[
         Path,
-        typer.Argument(metavar="DATA", help="A Stata, CSV, Excel, Parquet, SPSS or SAS file."),
+        typer.Argument(metavar="DATA", help="A Stata, R, CSV, Excel, Parquet, SPSS or SAS file."),
     ],
     options: Options,
     json: Annotated[Path | None, flag("PATH", "Write the result as JSON; - is stdout.")] = None,
@@ -50,7 +50,7 @@ def _audit_and_report(
         raise InputError("Only --json can go to standard output. Give --rows a file name.")
     if plot is not None:
         check_plot(plot)
-    source = open_source(data)
+    source = open_source(data, options.dataset)
     inputs = [source.path or data]
     check_outputs([path for path in (json, rows, plot) if path and path != STANDARD_OUTPUT], inputs)
 
@@ -69,7 +69,7 @@ def _audit_and_report(
     if json is not None and json != STANDARD_OUTPUT:
         write_whole(json, json_text(result.to_dict()), inputs)
     if rows is not None:
-        write_whole(rows, rows_file(result.witness, rows), inputs)
+        write_whole(rows, rows_file(result.witness, rows, source.r_loading), inputs)
     if plot and curves:
         write_whole(plot, figure_bytes(plot_envelope(result, curves), plot), inputs)
     return result

@@ -19,14 +19,15 @@ from robaudit._data.foreign import optional_module
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES
 from robaudit._data.streams import open_bytes
+from robaudit._data.tables import choose_table
 from robaudit._data.wording import quoted
 from robaudit._errors import InputError
 
 
 class ExcelReader:
-    """The first visible sheet that holds a table. Formulas count by their saved values."""
+    """The named sheet, or the first visible one with a table. Formulas count by saved values."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, table: str | None) -> None:
         with open_bytes(path) as stream, zipfile.ZipFile(stream) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_WORKBOOK_BYTES:
                 raise InputError(
@@ -34,7 +35,11 @@ class ExcelReader:
                 )
         with _workbook(path) as book:
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            sheet = next(filter(_holds_table, sheets), sheets[0])
+            if table is None:
+                sheet = next(filter(_holds_table, sheets), sheets[0])
+            else:
+                titled = [sheet.title for sheet in book.worksheets]
+                sheet = book.worksheets[choose_table(table, titled)]
             rows = list(_rows(sheet))
         top = [_spelled(row) for row in rows[: grid.TOP_ROWS]]
         place = grid.header_place(top)
@@ -55,8 +60,9 @@ class ExcelReader:
         titles = sum(bool(grid.filled(cells)) for cells in top[:place])
         last = _spelled(self._rows[-1]) if self._rows else []
         self.notes = grid.edge_notes(titles, footnotes, last, len(self._rows))
-        if len(sheets) > 1:
-            self.notes += (f"Read sheet {quoted(sheet.title)}, one of {len(sheets)}.",)
+        if table is None and len(sheets) > 1:
+            choice = f"Read sheet {quoted(sheet.title)}, one of {len(sheets)}."
+            self.notes += (f"{choice} Choose another with --dataset.",)
 
     def read(self, places: Sequence[int]) -> list[Column]:
         return [

@@ -12,7 +12,7 @@ import pyreadstat
 from robaudit._data.column import Column
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
-from robaudit._data.padding import check_spss_end, transport_rows
+from robaudit._data.padding import check_spss_end, open_member, transport_rows
 from robaudit._data.recoding import BYTEWISE, recoded, recoded_column, recoded_labels
 from robaudit._data.streams import open_bytes
 from robaudit._errors import InputError
@@ -62,8 +62,8 @@ class ReadstatReader:
 
     notes: tuple[str, ...] = ()
 
-    def __init__(self, path: Path, suffix: str) -> None:
-        self._path = path
+    def __init__(self, path: Path, suffix: str, table: str | None = None) -> None:
+        self._path, self._table = path, table
         self._parse = getattr(pyreadstat, READSTAT_FORMATS[suffix])
         try:
             _, about = self._read(metadataonly=True)
@@ -74,16 +74,16 @@ class ReadstatReader:
         self._is_text = [kind == "string" for kind in about.readstat_variable_types.values()]
         self._row_limit = 0  # None, to pyreadstat.
         if suffix == ".xpt":
-            self._row_limit, self.notes = transport_rows(path)
+            self._row_limit, self.notes = transport_rows(path, table)
             if not self._row_limit:
-                raise InputError("its first table has no rows")
+                raise InputError(f"its {'first' if table is None else 'chosen'} table has no rows")
         elif suffix in {".sav", ".zsav"} and about.number_rows is None:
             check_spss_end(path, len(self.names))
         check_rows(self._row_limit or about.number_rows or 0)
 
     def _read(self, **options: object) -> Any:
         try:
-            with open_bytes(self._path) as stream:
+            with open_member(self._path, self._table) as stream:
                 return self._parse(stream, disable_datetime_conversion=True, **options)
         except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
             if isinstance(error, pyreadstat.ReadstatError) and "encoding" not in str(error):

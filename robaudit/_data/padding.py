@@ -3,6 +3,7 @@
 ReadStat reads such a file to its last byte, so padding or a second table would come out as rows.
 """
 
+import io
 import os
 import struct
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from robaudit._data.streams import open_bytes
+from robaudit._data.tables import choose_table
 from robaudit._data.wording import counted
 from robaudit._errors import InputError
 
@@ -34,9 +36,30 @@ class _Field(NamedTuple):
     offset: int
 
 
-def transport_rows(path: Path) -> tuple[int, tuple[str, ...]]:
-    """The number of rows in the first table of an .xpt file, and notes on what follows them."""
+def open_member(path: Path, table: str | None) -> IO[bytes]:
+    """An .xpt file that starts with this table, since ReadStat reads only the first."""
+    if table is None:
+        return open_bytes(path)
     with open_bytes(path) as stream:
+        headers = list(_headers(stream))
+        starts = [(place, text) for place, text in headers if text.startswith(b"MEMB")]
+        if not starts:
+            raise InputError(_CUT)
+        names = []
+        for place, text in starts:
+            stream.seek(place + 2 * _RECORD + 8)
+            names.append(stream.read(32 if text.startswith(b"MEMBV8") else 8).decode("latin-1"))
+        start = starts[choose_table(table, [name.strip() for name in names])][0]
+        ends = (at - start for at, text in headers if at > start and text.startswith(_TABLE_STARTS))
+        stream.seek(max(at for at, text in headers if at < start and text.startswith(b"LIB")))
+        opening = stream.read(3 * _RECORD)
+        stream.seek(start)
+        return io.BytesIO(opening + stream.read(next(ends, -1)))
+
+
+def transport_rows(path: Path, table: str | None) -> tuple[int, tuple[str, ...]]:
+    """The number of rows in this table of an .xpt file or else its first, and notes."""
+    with open_member(path, table) as stream:
         headers = list(_headers(stream))
         size = stream.tell()
         descriptions = [place for place, text in headers if text.startswith((b"NAMEST", b"NAMST"))]
@@ -56,7 +79,8 @@ def transport_rows(path: Path) -> tuple[int, tuple[str, ...]]:
         if rows < filled or start + rows * width > end:
             raise InputError(_CUT)
     if len(tables) > 1:
-        return rows, (f"Read the first of the file's {counted(len(tables), 'table')}.",)
+        choice = f"Read the first of the file's {counted(len(tables), 'table')}."
+        return rows, (f"{choice} Choose another with --dataset.",)
     return rows, ()
 
 

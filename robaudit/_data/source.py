@@ -18,10 +18,13 @@ from robaudit._data.foreign import READSTAT_FORMATS, ParquetReader, ReadstatRead
 from robaudit._data.frames import FrameReader
 from robaudit._data.stata import OPENING_TAG, StataReader
 from robaudit._data.streams import COMPRESSED_SUFFIXES, open_bytes
+from robaudit._data.tables import NO_NAMED_TABLES
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError, InternalError
 
-_UNREAD_FORMATS = {".xls", ".xlsb", ".ods", ".rds", ".rda", ".rdata", ".feather", ".pkl", ".json"}
+_UNREAD_FORMATS = {".xls", ".xlsb", ".ods", ".feather", ".pkl", ".json"}
+_R_FORMATS = {".rds", ".rda", ".rdata"}
+_R_STARTS = (b"RDX2\nX\n", b"RDX3\nX\n", b"X\n\0\0\0\2", b"X\n\0\0\0\3")
 
 
 class Source:
@@ -31,6 +34,7 @@ class Source:
     sha256: of the stored bytes that every column came from; None for a DataFrame.
     columns: the names, in the table's order.
     notes: what was skipped or assumed in finding the table.
+    r_loading: for an R file, the R statement that reads this table into `df`.
     """
 
     def __init__(self, reader: Reader, path: Path | None, fingerprint: Fingerprint | None) -> None:
@@ -38,6 +42,7 @@ class Source:
         self.sha256 = fingerprint.sha256 if fingerprint else None
         self.columns = tuple(filter(None, reader.names))
         self.notes = reader.notes
+        self.r_loading: str = getattr(reader, "loading", "")
         self._reader: Reader | None = reader
         self._fingerprint = fingerprint
         self._names = reader.names
@@ -93,10 +98,15 @@ class Source:
         return places[0]
 
 
-def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
-    """Open a local file, known by its first bytes or else its extension, or wrap a DataFrame."""
+def open_source(data: str | os.PathLike[str] | pd.DataFrame, table: str | None = None) -> Source:
+    """Open a local file, known by its first bytes or else its extension, or wrap a DataFrame.
+
+    table: its name, in a file that can hold several.
+    """
     if isinstance(data, pd.DataFrame):
         with _reading(None):
+            if table is not None:
+                raise InputError(NO_NAMED_TABLES)
             return Source(FrameReader(data), None, None)
     if not isinstance(data, str | os.PathLike):
         raise InputError(
@@ -111,11 +121,11 @@ def open_source(data: str | os.PathLike[str] | pd.DataFrame) -> Source:
             raise InputError("it is a directory or a pipe. Give the path of a data file")
         fingerprint = Fingerprint(path)
         with fingerprint.checked():
-            reader = _reader(path)
+            reader = _reader(path, table)
         return Source(reader, path, fingerprint)
 
 
-def _reader(path: Path) -> Reader:
+def _reader(path: Path, table: str | None) -> Reader:
     with open_bytes(path) as stream:
         start = stream.read(4096)
     suffix = path.suffix.lower()
@@ -129,15 +139,26 @@ def _reader(path: Path) -> Reader:
         raise InputError("it is a web page, not the data. Download the raw file")
     if suffix in _UNREAD_FORMATS:
         raise InputError(f"{suffix} files are not read. Save it as .dta, .csv, .parquet or .xlsx")
+    reader: Reader
     if suffix == ".dta" or start.startswith(OPENING_TAG):
-        return StataReader(path, start)
-    if suffix == ".parquet" or start.startswith(b"PAR1\x15"):
-        return ParquetReader(path)
-    if suffix in READSTAT_FORMATS:
-        return ReadstatReader(path, suffix)
-    if suffix in {".xlsx", ".xlsm"} or start.startswith(b"PK\x03\x04"):
-        return ExcelReader(path)
-    return DelimitedReader(path, start)
+        reader = StataReader(path, start)
+    elif suffix == ".parquet" or start.startswith(b"PAR1\x15"):
+        reader = ParquetReader(path)
+    elif suffix in _R_FORMATS or start.startswith(_R_STARTS):
+        from robaudit._data.r_tables import RReader  # rdata loads xarray, which is slow.
+
+        return RReader(path, table)
+    elif suffix == ".xpt":
+        return ReadstatReader(path, suffix, table)
+    elif suffix in READSTAT_FORMATS:
+        reader = ReadstatReader(path, suffix)
+    elif suffix in {".xlsx", ".xlsm"} or start.startswith(b"PK\x03\x04"):
+        return ExcelReader(path, table)
+    else:
+        reader = DelimitedReader(path, start)
+    if table is not None:
+        raise InputError(NO_NAMED_TABLES)
+    return reader
 
 
 @contextmanager

@@ -84,11 +84,14 @@ def _wrapped(rows: Sequence[int], width: int) -> list[str]:
     return [line.replace(" ", ",") for line in textwrap.wrap(" ".join(map(str, rows)), width)]
 
 
-def rows_file(witness: Witness | None, path: Path) -> str:
-    """What `--rows` writes: Stata code for .do, R code for .R, and otherwise a CSV."""
+def rows_file(witness: Witness | None, path: Path, r_loading: str = "") -> str:
+    """What `--rows` writes: Stata code for .do, R code for .R, and otherwise a CSV.
+
+    r_loading: the statement that R code starts with, where the data are an R file.
+    """
     code = {".do": stata_code, ".r": r_code}.get(path.suffix.lower())
     if code is not None:
-        return code(witness.rows) if witness else ""
+        return (r_loading if code is r_code else "") + (code(witness.rows) if witness else "")
     ids = witness.ids if witness else {}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

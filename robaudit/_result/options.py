@@ -91,6 +91,9 @@ class Options(Inquiry, Specification):
     """
 
     formula: str
+    dataset: str | None = option(
+        None, text, "NAME", "The data frame, sheet or member to read, in a file with several."
+    )
     id: Sequence[str] = option((), names, "COL", "A column that identifies a row; may be repeated.")
     explain: bool = option(False, switch, "", "Say what limits the certificate.")
 

@@ -18,11 +18,14 @@ BoundsCheck: TypeAlias = Callable[[Subject], list[str]]
 
 
 def verify_file(
-    result: PlainResult, path: Path, open_data: Callable[[Path], Source], check_bounds: BoundsCheck
+    result: PlainResult,
+    path: Path,
+    open_data: Callable[[Path, str | None], Source],
+    check_bounds: BoundsCheck,
 ) -> list[str]:
     """As `verify`. An unreadable file is bad input, unless the result comes of misreading it."""
     try:
-        source = open_data(path)
+        source = open_data(path, result.options.dataset)
     except InputError as error:
         if not may_be_misread(result, path):
             raise

@@ -39,7 +39,7 @@ def transport(tmp_path):
 def test_the_first_table_of_a_transport_file_is_audited(name, noted):
     result = robaudit.audit(CASES / f"{name}.xpt", "y ~ x", max_k=1)
     assert (result.data.rows_used, round(result.estimate, 6)) == (13, 0.338106)
-    assert ("Read the first of the file's 2 tables." in result.notes) == noted
+    assert ("Read the first of the file's 2 tables." in result.notes[0]) == noted
 
 
 def test_null_bytes_that_may_be_rows_of_zeros_are_refused():

@@ -111,7 +111,7 @@ def test_a_workbook_with_a_cover_sheet_titles_and_numbers_as_text(tmp_path):
     assert source.display("id", range(3)) == ["01", "1", "2"]
     assert source.display("day", range(3)) == ["2020-01-31", "2020-01-31", ""]
     assert "which is not a number" in source.load(["x"])["x"].doubt
-    assert source.notes[-1] == "Read sheet 'Data', one of 2."
+    assert source.notes[-1] == "Read sheet 'Data', one of 2. Choose another with --dataset."
 
 
 @pytest.mark.parametrize(("other", "numbers"), [("0,25", None), ("0.25", [1.2, 5])])
@@ -242,11 +242,11 @@ def test_columns_are_read_once_and_only_when_asked_for(tmp_path, monkeypatch):
 
 
 def test_what_is_not_a_data_file(tmp_path):
-    (tmp_path / "a.rds").write_text("x")
+    (tmp_path / "a.xls").write_text("x")
     for data, message in [
         (tmp_path / "absent.csv", "no such file"),
         (tmp_path, "directory"),
-        (tmp_path / "a.rds", "Save it as .dta"),
+        (tmp_path / "a.xls", "Save it as .dta"),
         ([1, 2], "a path or a pandas DataFrame"),
     ]:
         with pytest.raises(InputError, match=message):

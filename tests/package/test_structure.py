@@ -109,9 +109,9 @@ def test_every_module_is_private():
 SHARED_OPTIONS = "vcov target threshold alpha method msn max_k time_limit require explain"
 # A name may be added here. None may ever be removed or renamed.
 PUBLIC = {
-    "audit": f"data formula coef weights where cluster absorb id {SHARED_OPTIONS}",
+    "audit": f"data formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
     "audit_arrays": f"X y direction weights buckets {SHARED_OPTIONS}",
-    "Options": f"formula coef weights where cluster absorb id {SHARED_OPTIONS}",
+    "Options": f"formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
     "Result": "version data formula coef estimate std_error vcov absorbed target threshold "
     "significant lower upper exact certificates searches reduced_form first_stage gate stopped "
     "notes explanation aims options witness to_dict from_dict to_frame plot",
