@@ -23,6 +23,7 @@ Codes = NDArray[np.int64]
 DEMO_FORMULA = "growth ~ grant + rainfall + log(population) | district + year"
 GAUSSIAN_FORMULA = "y ~ 0 + " + " + ".join(f"x{j}" for j in range(1, 51))
 TWO_WAY_FORMULA = "y ~ x + " + " + ".join(f"c{j}" for j in range(1, 11)) + " | unit + period"
+WORKER_FIRM_FORMULA = "y ~ x + hours | worker + firm + year"
 OREGON_FORMULA = "{outcome} ~ 1 | wave_survey12m^numhh_list | ohp_all_ever_survey ~ treatment"
 
 _TREES = ("Alder", "Birch", "Cedar", "Elm", "Hazel", "Larch", "Rowan", "Willow")
@@ -152,6 +153,43 @@ def two_way_panel(rows: int = 100_000, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame({"y": y, "x": x, **named, "unit": unit + 1, "period": period + 1})
 
 
+def worker_firm_panel(rows: int = 100_000, seed: int = 0) -> pd.DataFrame:
+    """Ten years of rows/10 workers at rows/100 firms of uneven size, where x has t ≈ 3.
+
+    Each year a worker moves with chance 0.1, nine times in ten to a firm of the same region of
+    100 firms. The noise is made orthogonal to x within workers, so t varies little with the seed.
+    """
+    rng = np.random.default_rng(seed)
+    workers, firms, years = rows // 10, max(rows // 100, 2), 10
+    shares = np.cumsum(rng.lognormal(0, 1, firms))
+    edges = np.append(0, shares / shares[-1])
+
+    def drawn(first: Codes | int, last: Codes | int) -> Codes:
+        """For each worker, a firm from `first` to before `last`, in proportion to its size."""
+        return np.searchsorted(edges, rng.uniform(edges[first], edges[last], workers), "right") - 1
+
+    jobs = [drawn(0, firms)]
+    for _ in range(years - 1):
+        region, chance = jobs[-1] // 100 * 100, rng.random(workers)
+        near = drawn(region, np.minimum(region + 100, firms))
+        jobs.append(
+            np.where(chance < 0.01, drawn(0, firms), np.where(chance < 0.1, near, jobs[-1]))
+        )
+    firm = np.column_stack(jobs).ravel()
+    worker, year = np.divmod(np.arange(len(firm)), years)
+
+    def effects() -> Floats:
+        return rng.normal(size=workers)[worker] + rng.normal(size=firms)[firm] + 0.02 * year
+
+    own, noise, hours = rng.normal(size=(3, len(firm)))
+    x = own + 0.3 * hours + effects()
+    own = _demean(own, worker, np.ones(len(firm)))
+    noise -= own * (own @ noise) / (own @ own)
+    y = 3 * x / np.linalg.norm(own) + 0.5 * hours + effects() + noise
+    named = {"worker": worker + 1, "firm": firm + 1, "year": year + 2010}
+    return pd.DataFrame({"y": y, "x": x, "hours": hours, **named})
+
+
 def write(frame: pd.DataFrame, path: Path) -> None:
     """Save as .dta, .parquet or CSV, by extension. The demo's codes get value labels in a .dta."""
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -198,16 +236,20 @@ def _with_effect(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Write one simulated data set."""
-    any_size = {"gaussian": gaussian_design, "two-way": two_way_panel}
+    any_size = {
+        "gaussian": gaussian_design,
+        "two-way": two_way_panel,
+        "worker-firm": worker_firm_panel,
+    }
     designs = {"demo": demo_panel, "oregon": oregon_stand_in, **any_size}
     parser = argparse.ArgumentParser(description="Write a simulated data set.")
     parser.add_argument("design", choices=designs)
     parser.add_argument("path", type=Path, help="a .csv, .dta or .parquet file")
-    parser.add_argument("--rows", type=int, help="for gaussian and two-way")
+    parser.add_argument("--rows", type=int, help="for gaussian, two-way and worker-firm")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args(arguments)
     if given.rows is not None and (given.design not in any_size or given.rows < 100):
-        parser.error("--rows takes 100 or more, and only for gaussian and two-way")
+        parser.error("--rows takes 100 or more, and only for gaussian, two-way and worker-firm")
     size = {} if given.rows is None else {"rows": given.rows}
     write(designs[given.design](seed=given.seed, **size), given.path)
 

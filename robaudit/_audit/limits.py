@@ -2,6 +2,7 @@
 
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
+from robaudit._core.dense import is_quickly_dense
 from robaudit._data.wording import counted
 from robaudit._model import Model
 from robaudit._result.options import Options
@@ -48,6 +49,12 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
             f"With {instruments} for {regressors} the estimate is not a ratio of two "
             "regressions, so nothing above 1 is certified.",
             "For a certificate, use one instrument and one endogenous regressor.",
+        )
+    if not is_quickly_dense(model.fit.projection):
+        return Finding(
+            "effects",
+            "The effects have too many levels for a proof, so nothing above 1 is certified.",
+            "Use coarser effects beside the largest factor.",
         )
     return Finding(
         "conditioning",

@@ -8,6 +8,7 @@ from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.paper import acre, estimated_cost, freund_hopkins, ohare
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
+from robaudit._core.dense import dense_problem, is_quickly_dense, require_dense_form
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
 from robaudit._result.options import Options
@@ -49,6 +50,13 @@ def prove(
     if problem.slack <= 0:
         return Proof()
     options = effort.options
+    if not is_quickly_dense(problem.projection):
+        return Proof()
+    if problem.projection.absorber is not None and effort.budget.exhausted:
+        return Proof(certificates={"enclosure": 1})
+    problem = dense_problem(problem)
+    if problem.slack <= 0:
+        return Proof()
     most = min(enough - 1, upper or problem.rows)
     aim = min(most, (upper or problem.rows) - 1)
     certificates, effects, enclosure = {}, {}, None
@@ -68,6 +76,10 @@ def lower_bound(method: str, problem: SignProblem, msn: str, most: int, budget: 
     """What the named method proves by itself, trying sizes up to `most`. 1 for an unknown name."""
     if problem.slack <= 0 or most <= 0 or budget.exhausted:
         return 1
+    require_dense_form(problem.projection, method)
+    problem = dense_problem(problem)
+    if problem.slack <= 0:
+        return 1
     match method:
         case "enclosure":
             return enclose(problem, most=most, budget=budget).lower
@@ -84,6 +96,8 @@ def paper_method(problem: SignProblem, most: int, options: Options) -> str | Non
     """Which of ACRE and OHARE the options call for, if either."""
     if options.method != "auto":
         return options.method if options.method in _PAPER_METHODS else None
+    if not is_quickly_dense(problem.projection):
+        return None
     if options.msn == "rti" and estimated_cost(problem, most) > _PAPER_ALLOWANCE:
         return None
     return "ohare" if problem.projection.buckets > 1 else "acre"

@@ -13,6 +13,7 @@ from robaudit._audit.targets import bracket_target
 from robaudit._audit.witness import describe_witness
 from robaudit._certify.paper.spectral import require_few_rows
 from robaudit._core.budget import Budget
+from robaudit._core.dense import require_dense_form
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
 from robaudit._model import Model
@@ -63,6 +64,8 @@ def examine_model(
 ) -> Examination:
     """Audit a fitted model. The caller holds BLAS to one thread."""
     options, rows = effort.options, model.regression.rows
+    if options.method in ("acre", "ohare"):
+        require_dense_form(model.fit.projection, options.method)
     if options.msn == "spectral" and options.method != "enclosure":
         require_few_rows(rows, "The spectral back end", "Use --msn rti.")
     bracket = bracket_target(model, effort)

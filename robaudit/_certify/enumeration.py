@@ -13,6 +13,7 @@ import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
+from robaudit._core.dense import is_quickly_dense
 from robaudit._core.fit import Fit, fit
 from robaudit._core.problem import SignProblem, drift, sign_problems
 from robaudit._core.projection import RANK_TOLERANCE
@@ -52,6 +53,16 @@ def enumerate_sets(
     `proven` is a lower bound that is already known. An IV estimate that is not a ratio has no
     sign problem, so each of its sets takes a fresh fit.
     """
+    if not is_quickly_dense(fitted.projection):
+        return Enumerated(proven, None)
+    if fitted.projection.absorber is not None:
+        # The dense form takes a fit of its own, which only sets that are few enough repay.
+        if proven > 64 or comb(regression.rows, proven) > work / 200 or budget.exhausted:
+            return Enumerated(proven, None)
+        regression = regression.dense()
+        if (dense := fit(regression)) is None:
+            return Enumerated(proven, None)
+        fitted = dense
     problems = sign_problems(regression, fitted, threshold)
     if any(problem.margin == np.inf for problem in problems):
         return Enumerated(proven, None)

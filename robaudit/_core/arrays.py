@@ -11,6 +11,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 # One operation in float64 is off by at most this share of its result.
 ROUNDOFF = 2.0**-53
+# A regressor or instrument is lost when less than this share of it is its own.
+RANK_TOLERANCE = 1e-10
+# The code of a row that is in none of a factor's levels.
+NO_BUCKET = -1
 
 
 def group_sums(group: Indices, values: Floats, groups: int) -> Floats:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums
-from robaudit._core.regression import NO_BUCKET
+from robaudit._core.arrays import NO_BUCKET, ROUNDOFF, Floats, Indices, group_sums
 
 _BLOCK_ROWS = 8192
 

@@ -3,6 +3,7 @@
 Sums of squares cannot tell: beside one huge or heavy row, all the others look like rounding.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,12 +36,14 @@ class RowTest:
     columns: (n, p) raw values.
     tolerance: the share of a row's terms that may be left, a large common level not counted.
     rounding: (p,) the share of each value, level included, that storing it may have changed.
+    leftover: what all absorbed terms leave of a raw column, if there are more than the buckets.
     """
 
     columns: Floats
     bucket: Indices
     tolerance: float
     rounding: Floats
+    leftover: Callable[[Floats], Floats] | None = None
 
     def confirm(self, guess: Dependence, others: Indices) -> Dependence | None:
         """The guess if it holds in every row, else a dependence on `others` that does, or None.
@@ -51,6 +54,10 @@ class RowTest:
             allowed = self._allowed(guess)
             weights = np.maximum(allowed.min() / allowed, 1e-100) ** 2
             rest, doubt = self._rest(guess)
+            if self.leftover is not None:
+                # This fit weights no row by its size, so it spreads the typical row's rounding.
+                left = np.abs(self.leftover(rest)) + doubt
+                return guess if (left <= np.maximum(allowed, np.median(allowed))).all() else None
             left = within(rest[:, None], self.bucket, weights)[:, 0] / np.sqrt(weights)
             if (np.abs(left) + doubt <= allowed).all():
                 return guess

@@ -1,31 +1,34 @@
 """The fresh fit: the estimate of a regression, computed from its raw rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robaudit._core.arrays import ROUNDOFF, Floats
 from robaudit._core.demeaning import within, within_error
-from robaudit._core.projection import RANK_TOLERANCE, Projection, project
+from robaudit._core.projection import RANK_TOLERANCE, Projection, is_weak, project
 from robaudit._core.regression import Regression
 from robaudit._core.separation import WEAK, Columns, set_apart
 
 # An estimate this close to a threshold, relative to the size of the data, lies on it.
 TIE_TOLERANCE = 1e-12
+# A doubtful fit is made again with dense columns if rows · columns² is at most this.
+_MOST_DENSE_PRODUCTS = 2e9
 
 
 @dataclass(frozen=True)
 class Fit:
     """An identified estimate. Arrays are in rows scaled by √weight.
 
-    projection: the span of the buckets and controls.
+    projection: the span of the absorbed terms and controls. Where that was doubtful and small, it
+        is the span of `Regression.dense()`.
     partialled: (n, 2 + m + r) `Regression.variables()` with that span projected out. A further
         endogenous column or instrument may be less a combination of earlier ones of its kind.
     spreads: (2 + m + r,) the variables' norms with only the buckets projected out.
     lengths: the same, or less where controls could be subtracted without error. Rounding is
         relative to these.
     errors: (2 + m + r,) each column of `partialled` is within this distance of the exact variable
-        plus some exact combination of the controls and buckets.
+        plus some exact combination of the controls and absorbed terms.
     loadings: (n,) the estimate is loadings · outcome.
     residuals: (n,) structural residuals. A row's influence is its loading times its residual.
     rank: number of identified parameters, absorbed ones included.
@@ -58,12 +61,18 @@ def fit(regression: Regression) -> Fit | None:
         return None
     projection = project(regression)
     variables = Columns.of(regression.variables(), regression)
-    partialled, lengths = _partial_out(variables, projection, regression)
+    partialled, lengths, errors = _partial_out(variables, projection, regression)
     spreads = lengths
-    if (apart := _set_apart(variables, partialled, lengths, regression)) is not None:
-        variables = apart
-        partialled, lengths = _partial_out(variables, projection, regression)
-    errors = variables.errors + _error_share(projection) * lengths
+    if projection.absorber is not None:
+        present = lengths > 0
+        shares = np.linalg.svd(partialled[:, present] / lengths[present], compute_uv=False)
+        if projection.is_doubtful or is_weak(shares.astype(np.float64)):
+            width = projection.rank - projection.buckets
+            if projection.absorber.is_exact and regression.rows * width**2 <= _MOST_DENSE_PRODUCTS:
+                return fit(regression.dense())
+            projection = replace(projection, is_doubtful=True)
+    elif (apart := _set_apart(variables, partialled, lengths, regression)) is not None:
+        partialled, lengths, errors = _partial_out(apart, projection, regression)
 
     end = 2 + regression.endogenous.shape[1]
     outcome, regressors = partialled[:, 0], partialled[:, 1:end]
@@ -91,10 +100,15 @@ def fit(regression: Regression) -> Fit | None:
 
 def _partial_out(
     variables: Columns, projection: Projection, regression: Regression
-) -> tuple[Floats, Floats]:
-    """The variables after the buckets and controls, and their lengths after the buckets alone."""
-    demeaned = within(variables.values, regression.bucket, regression.weights)
-    return projection.residualise(demeaned), np.linalg.norm(demeaned, axis=0)
+) -> tuple[Floats, Floats, Floats]:
+    """The variables after the whole span, their lengths after the buckets alone, their errors."""
+    columns = within(variables.values, regression.bucket, regression.weights)
+    lengths = np.linalg.norm(columns, axis=0)
+    errors = variables.errors + error_share(projection) * lengths
+    if projection.absorber is not None:
+        columns, in_absorbing = projection.absorber.residualise(columns)
+        errors += in_absorbing
+    return projection.sweep(columns), lengths, errors
 
 
 def _set_apart(
@@ -120,8 +134,8 @@ def _set_apart(
     return result
 
 
-def _error_share(projection: Projection) -> float:
-    """What `within` and two passes of `residualise` add to a column's error, per unit of length.
+def error_share(projection: Projection) -> float:
+    """What `within` and two passes of `sweep` add to a column's error, per unit of length.
 
     Errors in the coefficients do not count, since any combination of the controls will do.
     """

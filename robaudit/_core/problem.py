@@ -17,8 +17,9 @@ _BASE_MARGIN = 1e-9
 class SignProblem:
     """Can removing rows bring N(S) down to zero?
 
-    N(S) is the inner product of `a` and `b` after both are regressed on the controls and buckets
-    within the kept rows S. A certificate for k shows N(S) > `margin` whenever at most k rows go.
+    N(S) is the inner product of `a` and `b` after both are regressed on the controls and all
+    absorbed terms within the kept rows S. A certificate for k shows N(S) > `margin` whenever at
+    most k rows go.
 
     a, b: (n,) in rows scaled by √weight, orthogonal to `projection`, with a·b ≥ 0. For OLS, a is
         the regressor and b is ±(outcome − threshold · regressor), so a·b / a·a is the distance
@@ -69,6 +70,8 @@ def sign_problems(
     """
     if regression.is_iv and not regression.is_ratio:
         return []
+    if fitted.projection.absorber is None:
+        regression = regression.dense()
     columns, lengths = fitted.partialled, np.maximum(fitted.lengths, fitted.spreads)
     is_whole = is_refit or fitted.projection.basis.shape[1] >= regression.controls.shape[1]
     lead = 2 if regression.is_iv else 1

@@ -1,18 +1,23 @@
-"""Projecting out buckets and controls, without expanding the absorbed factor."""
+"""Projecting out buckets and controls, without expanding any absorbed term."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums, row_squares
+from robaudit._core.arrays import RANK_TOLERANCE, ROUNDOFF, Floats, Indices, group_sums, row_squares
 from robaudit._core.demeaning import triangular_factor, within, within_error
 from robaudit._core.regression import NO_BUCKET, Regression
 from robaudit._core.separation import WEAK, Columns, returning_columns, separated, strong_columns
+from robaudit._core.slopes import renumbered
+
+if TYPE_CHECKING:
+    from robaudit._core.absorber import Absorber
 
 __all__ = ["RANK_TOLERANCE", "Projection", "project", "whitening", "within"]
 
-# A regressor or instrument is lost when less than this share of it is its own.
-RANK_TOLERANCE = 1e-10
+# What absorbed terms leave of a column that they span is rounding, and below this share.
+_SPANNED = 1e-12
 # A control is lost when no row has more than this share of its terms to itself.
 _VANISHED = 1e-13
 # Double precision cannot make a direction orthonormal that has less than this share.
@@ -21,15 +26,19 @@ _UNRESOLVED = 1e-13
 
 @dataclass(frozen=True)
 class Projection:
-    """The span of a regression's buckets and controls, in rows scaled by √weight.
+    """The span of a regression's absorbed terms and controls, in rows scaled by √weight.
 
-    basis: (n, d) orthonormal, orthogonal to every bucket.
+    basis: (n, d) orthonormal, orthogonal to every bucket, slope and effect.
     bucket: (n,) codes 0 … buckets − 1, all in use. Rows in no bucket share one code.
     unit: (n,) each bucket's unit vector, side by side; 0 on rows in no bucket.
     condition: condition number of the controls, demeaned and scaled to unit length.
     error: some exact basis Z* of the user's controls, after the buckets, has ‖basis − Z*‖₂ ≤
         error, all rounding from the raw columns on included. Z* need not be orthonormal.
-        It is ∞ where a direction could not be told from rounding.
+        It is ∞ where a direction could not be told from rounding. Beside slopes and effects, Z*
+        is the controls' combinations less some exact combinations of the absorbed terms.
+    absorber: the buckets together with the slopes and effects; None if there are neither.
+    is_doubtful: whether `absorber` left some column so weak that only its dense form can tell
+        what is rounding.
     """
 
     basis: Floats
@@ -38,18 +47,30 @@ class Projection:
     buckets: int
     condition: float
     error: float
+    absorber: "Absorber | None" = None
+    is_doubtful: bool = False
 
     @property
     def rank(self) -> int:
         """Dimension of the span."""
+        if self.absorber is not None:
+            return int(self.basis.shape[1]) + self.absorber.rank
         return int(self.basis.shape[1] + self.buckets - (self.unit == 0).any())
 
     def leverage(self) -> Floats:
         """(n,) diagonal of the hat matrix."""
+        if self.absorber is not None:
+            return row_squares(self.basis) + self.absorber.leverage()
         return row_squares(self.basis) + self.unit**2
 
     def residualise(self, columns: Floats) -> Floats:
         """What is left of (n, p) scaled columns. The second pass removes the first's rounding."""
+        if self.absorber is not None:
+            columns = self.absorber.residualise(columns)[0]
+        return self.sweep(columns)
+
+    def sweep(self, columns: Floats) -> Floats:
+        """The same for columns that the slopes and effects have already been taken out of."""
         unit = self.unit[:, None]
         for _ in range(2):
             means = group_sums(self.bucket, unit * columns, self.buckets)
@@ -72,8 +93,10 @@ def whitening(factor: Floats, tolerance: float = RANK_TOLERANCE) -> tuple[Floats
 
 def project(regression: Regression, tolerance: float = _VANISHED) -> Projection:
     """Orthonormalise the buckets and controls, leaving out those that are lost in every row."""
-    levels, bucket = np.unique(regression.bucket, return_inverse=True)
-    totals = group_sums(bucket, regression.weights, len(levels))
+    if not regression.is_plain:
+        return _project_beside_absorbed(regression)
+    bucket, buckets = renumbered(regression.bucket)
+    totals = group_sums(bucket, regression.weights, buckets)
     unit = np.sqrt(regression.weights / totals[bucket]) * (regression.bucket != NO_BUCKET)
 
     controls = Columns.of(regression.controls, regression)
@@ -97,11 +120,42 @@ def project(regression: Regression, tolerance: float = _VANISHED) -> Projection:
     del columns
     # Whitening magnifies rounding by the condition number; one more pass removes that.
     for column in basis.T:
-        column -= unit * group_sums(bucket, unit * column, len(levels))[bucket]
+        column -= unit * group_sums(bucket, unit * column, buckets)[bucket]
     if basis.shape[1]:
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
     error = _basis_error(errors, factor, transform, regression.rows) if is_resolved else np.inf
-    return Projection(basis, bucket, unit, len(levels), condition, error)
+    return Projection(basis, bucket, unit, buckets, condition, error)
+
+
+def is_weak(shares: Floats) -> bool:
+    """Whether any of these shares of a column is more than rounding, but not by a safe distance."""
+    return bool(((shares > _SPANNED) & (shares < WEAK)).any())
+
+
+def _project_beside_absorbed(regression: Regression) -> Projection:
+    """A control's share is taken of its length within buckets, which rounding is relative to."""
+    from robaudit._core.absorber import absorb
+
+    absorber = absorb(regression.bucket, regression.weights, regression.slopes, regression.effects)
+    controls = Columns.of(regression.controls, regression)
+    columns = within(controls.values, regression.bucket, regression.weights)
+    lengths = np.linalg.norm(columns, axis=0)
+    columns, errors = absorber.residualise(columns)
+    errors += controls.errors + within_error(regression.rows) * lengths
+    factor = triangular_factor(columns)
+    lengths[lengths == 0] = np.inf
+    _, singular, directions = np.linalg.svd(factor / lengths, full_matrices=False)
+    kept = singular > RANK_TOLERANCE
+    transform = directions[kept].T / singular[kept] / lengths[:, None]
+    basis, again = absorber.residualise((transform.T @ columns.T).T)
+    if basis.shape[1]:
+        basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
+    error = _basis_error(errors, factor, transform, regression.rows) + 2 * np.linalg.norm(again)
+    condition = singular.max(initial=1.0) / singular[kept].min(initial=1.0)
+    span = absorber.span
+    is_doubtful = absorber.is_doubtful or is_weak(singular) or is_weak(span.own)
+    buckets = span.code, span.units[:, 0], len(span.own)
+    return Projection(basis, *buckets, float(condition), float(error), absorber, is_doubtful)
 
 
 def _basis_error(errors: Floats, factor: Floats, transform: Floats, rows: int) -> float:

@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices, Mask
+from robaudit._core.arrays import NO_BUCKET, Floats, Indices, Mask
+from robaudit._core.effect import Effect
 
-NO_BUCKET = -1
+__all__ = ["NO_BUCKET", "Effect", "Regression"]
+
 _BY_ROW = (
     "outcome",
     "regressor",
@@ -18,26 +20,6 @@ _BY_ROW = (
     "endogenous",
     "slopes",
 )
-
-
-@dataclass(frozen=True)
-class Effect:
-    """An absorbed term: one column for each level, which is zero outside the level's rows.
-
-    level: (n,) codes from 0, or NO_BUCKET for a row in no level. A code need not be in use.
-    values: (n,) what the columns hold in their own rows, or None for plain dummies.
-    """
-
-    level: Indices
-    values: Floats | None = None
-
-    @property
-    def levels(self) -> int:
-        """One more than the largest code."""
-        return int(self.level.max(initial=NO_BUCKET)) + 1
-
-    def select(self, kept: Mask | Indices) -> "Effect":
-        return Effect(self.level[kept], None if self.values is None else self.values[kept])
 
 
 @dataclass(frozen=True)
@@ -139,8 +121,33 @@ class Regression:
             **{name: getattr(self, name)[kept] for name in _BY_ROW},
         )
 
+    def expanded(self) -> Self:
+        """The same model with the effects' independent columns first among the controls."""
+        if not self.effects:
+            return self
+        from robaudit._core.expansion import effect_columns
+
+        blocks = [*effect_columns(self.bucket, self.slopes, self.effects), self.controls]
+        spanned = (*self.dense_effects, *self.effects)
+        return replace(self, controls=_side_by_side(blocks), effects=(), dense_effects=spanned)
+
+    def dense(self) -> Self:
+        """`expanded`, and with the slopes' independent columns last among the controls."""
+        if not self.slopes.shape[1]:
+            return self.expanded()
+        from robaudit._core.expansion import slope_columns
+
+        rest = self.expanded()
+        blocks = [rest.controls, *slope_columns(self.bucket, self.slopes)]
+        return replace(rest, controls=_side_by_side(blocks), slopes=self.slopes[:, :0])
+
     def kept_without(self, removed: Indices) -> Mask:
         """The mask of the rows that stay when `removed` go."""
         kept = np.ones(self.rows, dtype=bool)
         kept[removed] = False
         return kept
+
+
+def _side_by_side(blocks: list[Floats]) -> Floats:
+    """The blocks' columns, each of them contiguous."""
+    return np.vstack([block.T for block in blocks]).T

@@ -31,6 +31,7 @@ def check_design(rows: int, columns: int, largest: str) -> None:
     if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise InputError(
             f"The regression needs {columns:,} columns of {rows:,} rows beside the absorbed "
-            f"factor, most of them for {largest}. The limits are {MOST_COLUMNS:,} columns and "
-            f"{MOST_CELLS:,} cells. Absorb the largest factor, use coarser effects, or filter rows."
+            f"terms, most of them for {largest}. The limits are {MOST_COLUMNS:,} columns and "
+            f"{MOST_CELLS:,} cells. A term that holds the coefficient cannot be absorbed: give its "
+            "level a column of its own, use fewer controls, or filter rows."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 from robaudit._errors import InputError
 from robaudit._language.algebra import Terms, check_terms, distinct, identity
@@ -17,7 +18,7 @@ _OPTIONS = (
 )
 _MISPLACED = {
     ",": _OPTIONS,
-    "[": "give weights through the weights option, and write slopes by group as C(g):x",
+    "[": "give weights through the weights option, and write slopes by group as | g[x]",
     "if": "give the condition as the filter (--if), apart from the formula",
     "=": "write ~ between the outcome and the regressors",
     "|": "give the clusters through the cluster option, apart from the formula",
@@ -35,19 +36,52 @@ def parse_formula(text: str, columns: Sequence[str] | None) -> Formula:
 
 def read_cells(cursor: Cursor, reader: TermReader) -> Terms:
     """Groups of rows: `a`, or the cells `a^b`, `a#b` or `a:b`. All variables are factors."""
+    groups, slopes = read_absorbed(cursor, reader)
+    if slopes:
+        raise cursor.error(f"{term_text(slopes[0])} is not a group", cursor.peek(-1))
+    return groups
+
+
+def read_absorbed(cursor: Cursor, reader: TermReader) -> tuple[Terms, Terms]:
+    """Groups, and slopes by group: both in `g[x, z]` and `g##c.x`, slopes in `g[[x]]`, `g#c.x`."""
     terms = reader.stata_item()
     while len(terms) == 1 and cursor.accept("^", ":"):
         terms = distinct(terms[0] + term for term in reader.stata_item())
-    for variable in (variable for term in terms for variable in term):
-        if variable.stata and variable.kind == "number":
+    groups: Terms = []
+    slopes: Terms = []
+    alone: Terms = []
+    for term in terms:
+        numbers = tuple(_as("number", part) for part in term if _is_slope(part))
+        group = tuple(_as("factor", part) for part in term if not _is_slope(part))
+        if any(part.only is not None for part in term):
+            raise cursor.error(f"{term_text(term)} is not a group, but one level", cursor.peek(-1))
+        (alone if not group else slopes if numbers else groups).append(group + numbers)
+    for term in alone:
+        if not any(slope[-len(term) :] == term for slope in slopes):
             raise cursor.error(
-                f"{variable.text} is not a group. Slopes by group go before the |, as in C(g):x",
+                f"{term_text(term)} is not a group. Write a slope by group as g[x] or g#c.x",
                 cursor.peek(-1),
             )
-    return distinct(
-        tuple(Variable(part.expression, part.name, part.name, "factor") for part in term)
-        for term in terms
-    )
+    if cursor.is_touching() and not cursor.lies_ahead("=", start=1) and cursor.accept("["):
+        is_double = cursor.accept("[")
+        if slopes:
+            raise cursor.error("give slopes either in brackets or with c., not both")
+        with cursor.nested():
+            while not slopes or cursor.accept(","):
+                number = _as("number", read_plain(cursor))
+                slopes += [(*group, number) for group in groups]
+        for _ in range(2 if is_double else 1):
+            cursor.expect("]")
+        groups = [] if is_double else groups
+    return distinct(groups), distinct(slopes)
+
+
+def _is_slope(variable: Variable) -> bool:
+    return variable.stata and variable.kind == "number"
+
+
+def _as(kind: Literal["factor", "number"], variable: Variable) -> Variable:
+    return Variable(variable.expression, variable.name, variable.name, kind)
 
 
 class _FormulaReader:
@@ -58,6 +92,7 @@ class _FormulaReader:
         self._intercept = True
         self._endogenous: Terms = []
         self._instruments: Terms = []
+        self._slopes: Terms = []
 
     def read(self) -> Formula:
         cursor = self._cursor
@@ -85,6 +120,7 @@ class _FormulaReader:
             tuple(effects),
             tuple(self._endogenous),
             tuple(self._instruments),
+            tuple(distinct(self._slopes)),
         )
 
     def _refuse_command(self) -> None:
@@ -154,12 +190,17 @@ class _FormulaReader:
             self._first_stage(in_list=False)
             return effects
         if not self._empty_part():
-            effects = read_cells(cursor, self._terms)
+            effects = self._absorbed()
             while cursor.accept("+") or (cursor.peek().kind == "name" and not self._is_over()):
-                effects += read_cells(cursor, self._terms)
+                effects += self._absorbed()
         if cursor.accept("|") and not (self._empty_part() or self._instrumented(in_list=False)):
             self._first_stage(in_list=False)
         return distinct(effects)
+
+    def _absorbed(self) -> Terms:
+        groups, slopes = read_absorbed(self._cursor, self._terms)
+        self._slopes += slopes
+        return groups
 
     def _empty_part(self) -> bool:
         """Takes the 0 that stands for no effects or no instruments in felm."""

@@ -98,7 +98,11 @@ Term: TypeAlias = tuple[Variable, ...]
 
 @dataclass(frozen=True)
 class Formula:
-    """Terms stand in the order written. effects: those after `|`."""
+    """Terms stand in the order written.
+
+    effects: the groups after `|`.
+    slopes: the products of a group and numbers after `|`, with a coefficient for every level.
+    """
 
     outcome: Variable
     intercept: bool
@@ -106,10 +110,11 @@ class Formula:
     effects: tuple[Term, ...]
     endogenous: tuple[Term, ...]
     instruments: tuple[Term, ...]
+    slopes: tuple[Term, ...] = ()
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        return (*self.exogenous, *self.endogenous, *self.instruments, *self.effects)
+        return (*self.exogenous, *self.endogenous, *self.instruments, *self.effects, *self.slopes)
 
     @property
     def variables(self) -> tuple[Variable, ...]:

@@ -1,7 +1,7 @@
 """Choosing the factor that becomes the buckets, and keeping the coefficient clear of it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,13 +54,18 @@ def choose_absorption(
     dummy_sets: Sequence[DummySet],
     coefficient: Coefficient,
     variables: Variables,
+    slopes: Callable[[Absorption], int],
 ) -> Absorption:
-    """The factor asked for, else the one that leaves the most buckets, else the intercept."""
+    """The factor asked for, else the one that absorbs most, else the intercept.
+
+    `slopes` counts the slopes that a factor's buckets would have.
+    """
     candidates = list(_candidates(blocks, factors, dummy_sets, coefficient, variables))
     if asked is None:
         intercept = frozenset(block for block in blocks if not block.term) - coefficient.blocks
         usable = [option for _, option in candidates if option and option.buckets > 1]
-        return max(usable, key=lambda option: option.buckets, default=Absorption(None, intercept))
+        plain = Absorption(None, intercept)
+        return max(usable, key=lambda option: option.buckets * (1 + slopes(option)), default=plain)
     named = [option for names, option in candidates if _plain(asked) in map(_plain, names)]
     if not named:
         choices = [names[0] for names, _ in candidates]

@@ -8,7 +8,7 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._core.combination import combine, mark_rounded, without_levels
-from robaudit._core.regression import Regression
+from robaudit._core.regression import Effect, Regression
 from robaudit._model.design import DesignMatrix
 
 
@@ -26,6 +26,7 @@ def change_basis(
     multipliers: Sequence[float],
     outcome: Floats,
     weights: Floats,
+    dense_effects: tuple[Effect, ...] = (),
 ) -> NamedRegression:
     """The regression whose audited coefficient is Σ c_j β_j, for the multipliers c.
 
@@ -80,6 +81,9 @@ def change_basis(
         weights,
         matrix[:, instruments],
         shifted(endogenous),
+        slopes=design.structure.slopes,
+        effects=design.structure.effects,
+        dense_effects=dense_effects,
     )
     names = [heading.name for heading in design.headings]
     return NamedRegression(

@@ -1,7 +1,6 @@
 """From a source and a specification to a fitted model."""
 
 from robaudit._core.arrays import Floats
-from robaudit._core.fit import Fit, fit
 from robaudit._core.inference import Vcov, standard_error
 from robaudit._data import Source
 from robaudit._data.wording import counted
@@ -9,17 +8,16 @@ from robaudit._errors import InputError
 from robaudit._language.specification import parse
 from robaudit._language.syntax import Variable
 from robaudit._model import diagnostics
-from robaudit._model.absorption import choose_absorption
-from robaudit._model.basis import NamedRegression, change_basis
+from robaudit._model.assembly import assemble
 from robaudit._model.clustering import clustered_vcov
 from robaudit._model.coding import code_terms
 from robaudit._model.coefficient import resolve_coefficient
-from robaudit._model.design import DesignMatrix, build_design, check_size
+from robaudit._model.design import check_size
 from robaudit._model.dummies import find_dummy_sets
-from robaudit._model.identification import identify
 from robaudit._model.levels import Variables
 from robaudit._model.model import Model
 from robaudit._model.sample import draw_sample
+from robaudit._model.structure import Controls
 from robaudit._result.options import Specification
 
 
@@ -28,8 +26,13 @@ def columns_used(source: Source, specification: Specification) -> tuple[str, ...
     return parse(specification, source.columns).columns()
 
 
-def build_model(source: Source, specification: Specification) -> Model:
-    """The regression that the specification describes, or an `InputError` that says why not."""
+def build_model(
+    source: Source, specification: Specification, *, prefers_dense: bool = False
+) -> Model:
+    """The regression that the specification describes, or an `InputError` that says why not.
+
+    With `prefers_dense`, only one factor is absorbed, unless the rest would pass the limits.
+    """
     parsed = parse(specification, source.columns)
     formula = parsed.formula
     sample = draw_sample(source, parsed)
@@ -49,31 +52,27 @@ def build_model(source: Source, specification: Specification) -> Model:
     notes += diagnostics.level_notes(sample, variables, coefficient)
     notes += diagnostics.coding_notes(formula, sample, blocks)
     dummy_sets = find_dummy_sets(blocks, coefficient.blocks, variables)
-    absorption = choose_absorption(
-        specification.absorb, blocks, factors, dummy_sets, coefficient, variables
+    controls = Controls(blocks, dummy_sets, coefficient, variables)
+    assembly = assemble(
+        controls,
+        factors,
+        specification.absorb,
+        outcome,
+        sample.weights,
+        prefers_dense=prefers_dense,
     )
+    absorption, named, fitted = assembly.absorption, assembly.named, assembly.fit
+    notes += assembly.identification.notes
 
-    families = {block: found.factor.name for found in dummy_sets for block in found.members}
-    design = build_design(blocks, families, absorption, coefficient, variables)
-    identification = identify(design, sample.weights, absorption.factor, coefficient.name)
-    dropped = identification.dropped
-    notes += identification.notes
     cluster = variables.factor(parsed.cluster) if parsed.cluster else None
     vcov = Vcov(parsed.vcov)
     if cluster is not None:
         effects = [factors[term] for term in formula.effects]
-        vcov = clustered_vcov(cluster, effects, redundant=bool(dropped))
-
-    multipliers = [heading.multiplier for heading in design.headings]
-    named = change_basis(design, dropped, multipliers, outcome, sample.weights)
-    first_stage = _first_stage(design, dropped, named)
-    # The design is as large as the controls, and the fit needs the room.
-    del design
-    fitted = _fitted(named, coefficient.name)
+        redundant = bool(assembly.identification.dropped or named.regression.effects)
+        vcov = clustered_vcov(cluster, effects, redundant=redundant)
     notes += diagnostics.check_outcome(fitted, formula.outcome, absorption.factor)
-    if first_stage is not None:
-        names, stage = first_stage
-        stage_fit = fitted if stage is named else _fitted(stage, coefficient.name)
+    if assembly.first_stage is not None:
+        names, stage_fit = assembly.first_stage
         notes += diagnostics.first_stage_notes(stage_fit, names, vcov)
 
     return Model(
@@ -104,30 +103,3 @@ def _outcome(outcome: Variable, variables: Variables) -> Floats:
             f"{counted(len(values), 'row')} used. Check the filter, or choose another outcome."
         )
     return values
-
-
-def _first_stage(
-    design: DesignMatrix, dropped: frozenset[int], named: NamedRegression
-) -> tuple[list[str], NamedRegression] | None:
-    """The endogenous regressors' names, and the regression that audits just the first of them."""
-    endogenous = [place for place in design.places("endogenous") if place not in dropped]
-    if not endogenous:
-        return None
-    names = [design.headings[place].name for place in endogenous]
-    regression = named.regression
-    if regression.is_iv and not regression.endogenous.shape[1]:
-        return names, named
-    unit = [float(place == endogenous[0]) for place in range(len(design.headings))]
-    return names, change_basis(design, dropped, unit, regression.outcome, regression.weights)
-
-
-def _fitted(named: NamedRegression, coef: str) -> Fit:
-    fitted = fit(named.regression)
-    if fitted is None:
-        cause = (
-            "the instruments explain nothing of its regressor. Choose other instruments"
-            if named.regression.is_iv
-            else "the other regressors explain its regressor. Remove some of them"
-        )
-        raise InputError(f"The coefficient {coef} cannot be estimated: {cause}.")
-    return fitted

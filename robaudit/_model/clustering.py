@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from robaudit._core.arrays import Indices
+from robaudit._core.effect import Effect
 from robaudit._core.inference import Vcov
 from robaudit._errors import InputError
 from robaudit._model.model import Factor
@@ -13,7 +14,7 @@ from robaudit._model.model import Factor
 def clustered_vcov(cluster: Factor, effects: Sequence[Factor], *, redundant: bool) -> Vcov:
     """Effects nested in the clusters count for nothing beyond the intercept.
 
-    redundant: whether the regression lost any column of a factor as collinear. If it lost none,
+    redundant: whether any column of a factor may have been found collinear. If none was,
         no two effects overlap.
     """
     if len(cluster.labels) < 2:
@@ -41,21 +42,12 @@ def _lies_in(inner: Indices, outer: Indices) -> bool:
 
 
 def _joint_rank(effects: Sequence[Factor]) -> int:
-    """The rank of an intercept and the effects' dummies, with the largest effect swept out."""
+    """The rank of an intercept and the effects' dummies, counted as the fit counts it."""
     if len(effects) < 2:
         return max((len(effect.labels) for effect in effects), default=1)
-    from scipy import sparse
-    from scipy.linalg.lapack import dpstrf
+    from robaudit._core.absorber import absorb
 
-    rows = np.arange(len(effects[0].codes))
-    largest, *others = (
-        sparse.csr_array((np.ones(len(rows)), (rows, effect.codes)))
-        for effect in sorted(effects, key=lambda effect: -len(effect.labels))
-    )
-    rest = sparse.hstack(others, format="csr")
-    shared = largest.T @ rest
-    swept = rest.T @ rest - shared.T @ sparse.diags_array(1 / largest.sum(axis=0)) @ shared
-    scale = 1 / np.sqrt(rest.sum(axis=0))
-    gram = swept.toarray() * scale * scale[:, None]
-    rank = dpstrf(gram, tol=1e-10)[2] if gram.diagonal().max() > 1e-10 else 0
-    return int(largest.shape[1] + rank)
+    largest, *others = sorted(effects, key=lambda effect: -len(effect.labels))
+    rows = len(largest.codes)
+    further = [Effect(effect.codes) for effect in others]
+    return absorb(largest.codes, np.ones(rows), np.empty((rows, 0)), further).rank

@@ -19,7 +19,6 @@ from robaudit._language.syntax import Expression, Formula, Term, Variable, term_
 from robaudit._model.levels import Variables
 
 NO_COLUMN = -1
-_MOST_ABSORBED_TERMS = 8
 Role: TypeAlias = Literal["effect", "exogenous", "endogenous", "instrument"]
 # The factors of a set of columns, each with whether it lacks its base level.
 _Coding: TypeAlias = dict[Variable, bool]
@@ -87,15 +86,14 @@ def code_terms(formula: Formula, variables: Variables) -> list[TermBlock]:
     for term in formula.effects:
         codes, levels = variables.cells(term)
         blocks.append(TermBlock(term, "effect", (), term, codes - 1, levels[1:]))
-    total = widest = 0
+    for term in formula.slopes:
+        factors = tuple(part for part in term if part in variables.levels)
+        numbers = tuple(part for part in term if part not in variables.levels)
+        blocks.append(TermBlock(term, "effect", numbers, factors, *variables.cells(factors)))
     for block in _regressors(formula, variables, spanned):
         blocks.append(block)
-        total += block.width
-        if block.width > widest:
-            widest, largest = block.width, term_text(block.term)
-        # Stop early only if the design is too wide whichever terms turn out to be absorbed.
-        if total > _MOST_ABSORBED_TERMS * widest:
-            check_design(variables.rows, total - _MOST_ABSORBED_TERMS * widest, largest)
+        # Absorbed or not, each block holds a value for every row.
+        check_design(variables.rows, len(blocks), "the terms of the formula")
     return blocks
 
 

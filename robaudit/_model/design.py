@@ -1,7 +1,7 @@
 """Building the columns that are not absorbed, in the order in which they are kept."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from robaudit._model.absorption import Absorption
 from robaudit._model.coding import NO_COLUMN, Role, TermBlock
 from robaudit._model.coefficient import Coefficient
 from robaudit._model.levels import Variables
+from robaudit._model.structure import Structure
 
 _LARGEST = 1e60
 
@@ -40,6 +41,7 @@ class DesignMatrix:
     matrix: Floats
     headings: tuple[Heading, ...]
     bucket: Indices
+    structure: Structure = field(default_factory=Structure)
 
     def places(self, *roles: Role) -> list[int]:
         return [place for place, heading in enumerate(self.headings) if heading.role in roles]
@@ -49,6 +51,7 @@ def build_design(
     blocks: Sequence[TermBlock],
     families: dict[TermBlock, str],
     absorption: Absorption,
+    structure: Structure,
     coefficient: Coefficient,
     variables: Variables,
 ) -> DesignMatrix:
@@ -62,7 +65,11 @@ def build_design(
         stage = {"endogenous": 1, "instrument": 2}.get(block.role, 0)
         return stage, bool(stage or (block.numbers and block not in families))
 
-    kept = sorted((block for block in blocks if block not in absorption.replaces), key=precedence)
+    absorbed = absorption.replaces | structure.replaces
+    for block in blocks:
+        if block.numbers and block in structure.replaces:
+            check_size(block.values(variables), term_text(block.term))
+    kept = sorted((block for block in blocks if block not in absorbed), key=precedence)
     rows, width = variables.rows, len(absorption.moved) + sum(block.width for block in kept)
     widest = max(kept, key=lambda block: block.width, default=None)
     check_design(rows, width, "the coefficient" if widest is None else term_text(widest.term))
@@ -87,7 +94,7 @@ def build_design(
             multiplier = coefficient.multipliers.get((block, column), 0.0)
             name = block.name(column, variables)
             headings.append(Heading(name, block.role, block, family, multiplier))
-    return DesignMatrix(matrix, tuple(headings), absorption.bucket(rows))
+    return DesignMatrix(matrix, tuple(headings), absorption.bucket(rows), structure)
 
 
 def check_size(values: Floats, name: str) -> None:

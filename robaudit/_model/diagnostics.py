@@ -85,6 +85,11 @@ def coding_notes(
     formula: Formula, sample: EstimationSample, blocks: Sequence[TermBlock]
 ) -> Iterator[str]:
     """Terms that R and the other programs turn into different regressions."""
+    if formula.slopes and formula.intercept and not formula.effects:
+        yield (
+            "Only slopes are absorbed, so the regression keeps its intercept. To fit none, as "
+            "reghdfe does, start with y ~ 0 +."
+        )
     for block in blocks:
         if block.is_cut_by_r:
             yield (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._core.arrays import Floats
+from robaudit._core.demeaning import within
 from robaudit._core.dependence import Dependence
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
@@ -18,10 +19,16 @@ _CANCELLED = 1e-5
 
 @dataclass(frozen=True)
 class Identification:
-    """dropped: places in the design."""
+    """dropped: places in the design.
+
+    excused: those of them that only the coefficient's own columns explain.
+    is_doubtful: whether a column or level seemed collinear, but was kept.
+    """
 
     dropped: frozenset[int]
     notes: tuple[str, ...]
+    excused: frozenset[int]
+    is_doubtful: bool
 
 
 def identify(
@@ -31,8 +38,12 @@ def identify(
 
     It depends on that when its multipliers are not orthogonal to the dependence.
     """
-    collinearity = Collinearity(design.matrix, design.bucket, weights)
-    _check_rows(design, collinearity)
+    structure = design.structure
+    absorber = structure.absorber(design.bucket, weights)
+    buckets = int(np.count_nonzero(np.bincount(design.bucket + 1)[1:]))
+    spanned = buckets if absorber is None else absorber.rank
+    collinearity = Collinearity(design.matrix, design.bucket, weights, absorber)
+    _check_rows(design, collinearity, spanned)
     controls = design.places("effect", "exogenous")
     found, spared = collinearity.dependences(controls + design.places("endogenous"), controls)
     if instruments := design.places("instrument"):
@@ -44,13 +55,14 @@ def identify(
     headings = design.headings
     multipliers = np.array([heading.multiplier for heading in headings])
     omitted: dict[str, list[str]] = {}
-    notes = []
+    notes, excused = [], set()
     for dependence in found:
         heading = headings[dependence.column]
         cause = _cause(design, dependence, absorbed)
         parts = np.append(multipliers[dependence.on] * dependence.multipliers, -heading.multiplier)
         if heading.role != "instrument" and abs(parts.sum()) > _CANCELLED * np.abs(parts).sum():
             notes.append(_excuse(design, dependence, coef, cause))
+            excused.add(dependence.column)
         elif heading.role != "effect":
             omitted.setdefault(cause, []).append(heading.name)
     notes += [f"Dropped {listed(names)}: {cause}." for cause, names in omitted.items()]
@@ -61,20 +73,26 @@ def identify(
             "column. Check for missing-value codes, huge values and extreme weights."
         )
     _check_instruments(design, dropped, notes)
-    if redundant := len(dropped.intersection(design.places("effect"))):
+    redundant = len(dropped.intersection(design.places("effect")))
+    if redundant := redundant + max(buckets + structure.columns - spanned, 0):
         notes.append(
             f"The degrees of freedom leave out {counted(redundant, 'redundant fixed effect')}. "
             "fixest can count such effects, and then has a larger standard error."
         )
-    return Identification(dropped, tuple(notes))
+    if absorber is not None and not absorber.is_exact:
+        notes.append(
+            "With this many levels, effects are found redundant only pair by pair, as in reghdfe. "
+            "Any others count as parameters, which can make the standard error slightly larger."
+        )
+    return Identification(dropped, tuple(notes), frozenset(excused), bool(spared))
 
 
-def _check_rows(design: DesignMatrix, collinearity: Collinearity) -> None:
+def _check_rows(design: DesignMatrix, collinearity: Collinearity, spanned: int) -> None:
+    """`spanned` is the rank of the absorbed terms."""
     rows = len(design.bucket)
     regressors = design.places("effect", "exogenous", "endogenous")
-    buckets = np.count_nonzero(np.bincount(design.bucket + 1)[1:])
-    columns = buckets + len(regressors)
-    if columns > rows and buckets + collinearity.rank(regressors) >= rows:
+    columns = spanned + len(regressors)
+    if columns > rows and spanned + collinearity.rank(regressors) >= rows:
         raise InputError(
             f"The regression has {columns:,} columns but only {counted(rows, 'row')}. "
             "Use fewer controls and effects, or more rows."
@@ -90,7 +108,11 @@ def _cause(design: DesignMatrix, dependence: Dependence, absorbed: Factor | None
         return "the same in every row used"
     names = list(dict.fromkeys(design.headings[place].family for place in dependence.on))
     rest = column - design.matrix[:, dependence.on] @ dependence.multipliers
-    if absorbed is not None and (np.ptp(rest) > _CANCELLED * np.ptp(column) or not names):
+    in_buckets = within(rest[:, None], design.bucket, np.ones(len(rest)))
+    if design.structure.names and np.abs(in_buckets).max() > _CANCELLED * np.ptp(column):
+        terms = [*([absorbed.name] if absorbed else []), *design.structure.names]
+        names.insert(0, f"the effects of {listed(terms)}")
+    elif absorbed is not None and (np.ptp(rest) > _CANCELLED * np.ptp(column) or not names):
         names = [f"the effects of {absorbed.name}", *(n for n in names if n != absorbed.name)]
     elif np.abs(rest).max() > _CANCELLED * np.ptp(column) or not names:
         names.append("the intercept")

@@ -1,6 +1,7 @@
 """Finding the columns that the buckets and earlier columns explain."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from robaudit._core.demeaning import triangular_factor, within
 from robaudit._core.dependence import Dependence, RowTest
 from robaudit._core.projection import whitening
 from robaudit._core.regression import NO_BUCKET
+
+if TYPE_CHECKING:
+    from robaudit._core.absorber import Absorber
 
 # A column is collinear when less than this share of it is its own, as in R: over all rows
 # together, and in each row too.
@@ -20,15 +24,25 @@ _SUSPECT = 1e-3
 
 
 class Collinearity:
-    """The inner products of (n, p) columns within buckets, and how exactly each is known."""
+    """The inner products of (n, p) columns beside the absorbed terms, and their precision."""
 
-    def __init__(self, columns: Floats, bucket: Indices, weights: Floats) -> None:
+    def __init__(
+        self, columns: Floats, bucket: Indices, weights: Floats, absorber: "Absorber | None" = None
+    ) -> None:
+        def left(values: Floats) -> Floats:
+            demeaned = within(values, bucket, weights)
+            return demeaned if absorber is None else absorber.residualise(demeaned)[0]
+
+        def leftover(column: Floats) -> Floats:
+            raw: Floats = left(column[:, None])[:, 0] / np.sqrt(weights)
+            return raw
+
         width = columns.shape[1]
-        self._factor = triangular_factor(within(columns, bucket, weights))
+        self._factor = triangular_factor(left(columns))
         self._lengths = np.linalg.norm(self._factor, axis=0)
         self._sizes, self._floors, self._noise = np.empty((3, width))
         rounding = np.array([_rounding(column) for column in columns.T])
-        self._rows = RowTest(columns, bucket, _TOLERANCE, rounding)
+        self._rows = RowTest(columns, bucket, _TOLERANCE, rounding, leftover if absorber else None)
         has_constant = (bucket != NO_BUCKET).any()
         for place, column in enumerate(columns.T):
             centred = column - np.average(column, weights=weights) if has_constant else column

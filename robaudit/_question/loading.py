@@ -8,7 +8,7 @@ from robaudit._result import Options
 def load_model(source: Source, options: Options) -> Model:
     """Read the model's columns and the identifying ones in one pass, and fit."""
     source.load(columns_needed(source, options))
-    return build_model(source, options)
+    return build_model(source, options, prefers_dense=options.method in ("acre", "ohare"))
 
 
 def columns_needed(source: Source, options: Options) -> list[str]:

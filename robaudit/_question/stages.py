@@ -23,14 +23,8 @@ def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, Fitt
     whole = model.regression
 
     def on_instrument(name: str, values: Floats, is_exact: bool = True) -> FittedStage:
-        regression = Regression.build(
-            values,
-            whole.instruments[:, 0],
-            controls=whole.controls,
-            bucket=whole.bucket,
-            weights=whole.weights,
-        )
-        regression = replace(regression, rounding=whole.rounding)
+        instrument, nothing = whole.instruments[:, 0], whole.instruments[:, :0]
+        regression = replace(whole, outcome=values, regressor=instrument, instruments=nothing)
         if not is_exact:
             regression = mark_rounded(regression)
         fitted = fit(regression)

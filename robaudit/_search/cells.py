@@ -45,9 +45,10 @@ def _identifying_sets(pursuit: Pursuit, most: int, budget: Budget) -> Iterator[I
         if varying.any():
             yield np.flatnonzero(varying)
 
-    # A second factor among the controls may do the explaining. Few rows then carry the regressor.
+    # A second factor may do the explaining. Few rows then carry the regressor.
     squares = pursuit.removable.layers[0].variables[1] ** 2
-    if regression.controls.size and np.partition(squares, -most)[-most:].sum() > squares.sum() / 2:
+    has_more = regression.controls.size or not regression.is_plain
+    if has_more and np.partition(squares, -most)[-most:].sum() > squares.sum() / 2:
         state = State(pursuit.removable, NO_ROWS, WorkLimit(budget, 2e8))
         if (rows := walk(state, Variation(), most=most, singles=most)) is not None:
             yield rows

@@ -1,13 +1,15 @@
 """The two searches of the literature: AMIP sorts the rows once, KZC picks them one by one."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from robaudit._core.arrays import Indices, largest
+from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._core.budget import Budget
 from robaudit._core.goals import Threshold
 from robaudit._search.greedy import removal_gains, walk
 from robaudit._search.objectives import Distance
-from robaudit._search.path import estimates_along
+from robaudit._search.path import chunk_rows, estimate_without, estimates_along
 from robaudit._search.pursuit import Pursuit
 from robaudit._search.removal import Removal
 from robaudit._search.state import NO_ROWS, State
@@ -15,6 +17,8 @@ from robaudit._search.work import WorkLimit
 
 _KZC_SINGLES = 3000
 _KZC_WORK = 4e9
+# The work after which an order of rows is bisected, and no longer followed step by step.
+_STEPWISE_WORK = 5e8
 # Fresh fits that may contradict the updates before a search gives up.
 _MOST_SURPRISES = 8
 
@@ -28,34 +32,66 @@ def amip(pursuit: Pursuit, side: int, *, most: int, budget: Budget) -> Removal |
     objective = pursuit.objective(side)
     order = largest(removal_gains(state, objective), most)
 
-    # A standard error needs all rows, so the number of rows is doubled and then bisected.
-    failed, passed = 0, len(order) + 1
-    while failed + 1 < passed and not budget.exhausted:
-        size = min(2 * failed + 1, len(order)) if passed > len(order) else (failed + passed) // 2
-        if objective.gap(state.at(order[:size])) <= 0:
+    # A standard error needs all rows, so it cannot be followed step by step.
+    def passes(size: int) -> bool:
+        return objective.gap(state.at(order[:size])) <= 0
+
+    passed = _bisected(passes, 0, len(order), 1, budget)[1]
+    return pursuit.confirm(order[:passed]) if passed <= len(order) else None
+
+
+def _bisected(
+    passes: Callable[[int], bool], failed: int, most: int, width: int, budget: Budget
+) -> tuple[int, int]:
+    """A size that fails and one that passes, or else `most` + 1, at most `width` apart."""
+    passed = most + 1
+    while failed + width < passed and not budget.exhausted:
+        size = min(2 * failed + 1, most) if passed > most else (failed + passed) // 2
+        if passes(size):
             passed = size
         else:
             failed = size
-    return pursuit.confirm(order[:passed]) if passed <= len(order) else None
+    return failed, passed
 
 
 def first_crossing(pursuit: Pursuit, order: Indices, budget: Budget) -> Removal | None:
     """The shortest start of `order` that reaches a threshold."""
     assert isinstance(pursuit.goal, Threshold)
     distance = Distance(pursuit.goal.value, pursuit.sides[0])
-    done = surprises = 0
-    for estimates in estimates_along(
-        pursuit.regression, pursuit.removable, order, pursuit.outliers
-    ):
+    surprises = 0
+    for done, estimates in _towards_crossing(pursuit, distance, order, budget):
         for step in np.flatnonzero(distance.of_estimates(pursuit.removable, estimates) <= 0):
             removal = pursuit.confirm(order[: done + step + 1])
             surprises += 1
-            if removal is not None or surprises > _MOST_SURPRISES:
+            if removal is not None or surprises > _MOST_SURPRISES or budget.exhausted:
                 return removal
-        done += len(estimates)
         if budget.exhausted:
             break
     return None
+
+
+def _towards_crossing(
+    pursuit: Pursuit, distance: Distance, order: Indices, budget: Budget
+) -> Iterator[tuple[int, Floats]]:
+    """Chunks of the path, each with the steps before it. A costly path skips to its crossing."""
+    removable, work, done = pursuit.removable, WorkLimit(budget, _STEPWISE_WORK), 0
+
+    def passes(size: int) -> bool:
+        estimate = estimate_without(removable, order[:size], work)
+        return bool(distance.of_estimates(removable, estimate)[0] <= 0)
+
+    path = pursuit.regression, removable, order, pursuit.outliers, work
+    for estimates in estimates_along(*path):
+        yield done, estimates
+        done += len(estimates)
+        if work.exhausted and removable.layers[0].further is not None:
+            break
+    else:
+        return
+    done = _bisected(passes, done, len(order), chunk_rows(removable), budget)[0]
+    for estimates in () if budget.exhausted else estimates_along(*path, done):
+        yield done, estimates
+        done += len(estimates)
 
 
 def kzc(
@@ -67,9 +103,11 @@ def kzc(
     """
     work = WorkLimit(budget, _KZC_WORK)
     rows = start
-    for _ in range(_MOST_SURPRISES):
+    for _ in range(_MOST_SURPRISES if not budget.exhausted else 0):
         if len(rows) and (removal := pursuit.confirm(rows)) is not None:
             return removal
+        if budget.exhausted:
+            break
         rest = pursuit.without(rows) if len(rows) else pursuit
         further = None if rest is None else _walk(rest, side, most - len(rows), work)
         if further is None:

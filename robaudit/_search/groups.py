@@ -6,10 +6,10 @@ import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, largest
 from robaudit._search.greedy import removal_gains
+from robaudit._search.layers import fit_layers
 from robaudit._search.objectives import Numerator
 from robaudit._search.path import systems_along
 from robaudit._search.removable import VANISHED
-from robaudit._search.residuals import Moments, Residuals
 from robaudit._search.state import NO_ROWS, State
 
 _NEIGHBOURS = 96
@@ -87,18 +87,15 @@ def _neighbourhoods(
     lengths = np.sqrt(np.diag(removable.layers[0].cross))
     scaled = controls.values[lengths > 0] / lengths[lengths > 0, None]
     leverage = controls.leverage - removable.layers[0].unit ** 2 + (scaled**2).sum(axis=0)
-    full, gap = [Moments.full(layer) for layer in removable.layers], objective.gap(state)
-    for _ in range(_ANCHORS if size > 1 else 0):
+    gap = objective.gap(state)
+    for _ in range(_ANCHORS if size > 1 and not removable.is_iterative else 0):
         if state.work.budget.exhausted:
             return
         anchor = leverage.argmax()
         likeness = controls.hat(np.array([anchor]))[0] + scaled[:, anchor] @ scaled
         rows = largest(likeness, min(size, _NEIGHBOURS))
-        gone = [layer.take(rows) for layer in removable.layers]
-        fits = [Residuals(layer, sums, NO_ROWS) for layer, sums in zip(gone, full, strict=True)]
-        merits = (
-            gap - objective.gaps(removable, systems_along(fits, gone)) - np.cumsum(prices[rows])
-        )
+        fits = fit_layers(removable.at(rows), removable.at(NO_ROWS), NO_ROWS, state.work)
+        merits = gap - objective.gaps(removable, systems_along(fits)) - np.cumsum(prices[rows])
         merits[0] = -np.inf
         if np.isfinite(merits.max()):
             yield float(merits.max()), rows[: merits.argmax() + 1]

@@ -1,24 +1,47 @@
 """The estimate after each removal, when the order of the rows is known beforehand."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.fit import fit
 from robaudit._core.regression import Regression
-from robaudit._search.removable import Layer, Removable
+from robaudit._search.layers import LayerFit, fit_layers
+from robaudit._search.removable import Removable
 from robaudit._search.residuals import Moments, Residuals
 from robaudit._search.state import NO_ROWS
+from robaudit._search.work import WorkLimit
 
 _CHUNK_ROWS = 128
+# With further effects, each chunk takes a factorisation, or else each of its rows an iteration.
+_FACTORISED_ROWS = 384
+_ITERATED_ROWS = 8
 _RIDGES = (1e-13, 1e-10, 1e-7, 1e-4)
 
 
+def chunk_rows(removable: Removable) -> int:
+    """How many steps of a path are taken at once."""
+    if removable.layers[0].further is None:
+        return _CHUNK_ROWS
+    return _ITERATED_ROWS if removable.is_iterative else _FACTORISED_ROWS
+
+
+def estimate_without(removable: Removable, rows: Indices, work: WorkLimit) -> Floats:
+    """(1,) the updated estimate; NaN where the regressor has vanished."""
+    fits = fit_layers(removable.at(NO_ROWS), removable.at(rows), NO_ROWS, work)
+    return removable.estimates(_system([fitted.cross[:, 1:, None] for fitted in fits]))
+
+
 def estimates_along(
-    regression: Regression, removable: Removable, order: Indices, outliers: list[Indices]
+    regression: Regression,
+    removable: Removable,
+    order: Indices,
+    outliers: list[Indices],
+    work: WorkLimit,
+    done: int = 0,
 ) -> Iterator[Floats]:
-    """The estimates without the first 1, 2, … rows of `order`, a chunk at a time.
+    """The estimates without the first `done` + 1, `done` + 2, … rows of `order`, by chunks.
 
     A fresh fit takes over where the updates cannot tell the regressor from rounding, and where
     the last of a column's gross `outliers` goes. If it finds the estimate lost, NaN ends the path.
@@ -27,17 +50,13 @@ def estimates_along(
     for rows in outliers:
         steps = np.flatnonzero(np.isin(order, rows))
         blind[steps[len(rows) - 1 :]] = True
-    done, position = 0, order
-    moments = [Moments.full(layer) for layer in removable.layers]
+    chunks = _chunks(removable, order, done, work)
     while done < len(order):
-        gone = [layer.take(position[done : done + _CHUNK_ROWS]) for layer in removable.layers]
-        fits = [Residuals(rows, sums, NO_ROWS) for rows, sums in zip(gone, moments, strict=True)]
-        estimates = removable.estimates(systems_along(fits, gone))
-        doubtful = np.flatnonzero(np.isnan(estimates) | blind[done : done + _CHUNK_ROWS])
+        estimates = next(chunks)
+        doubtful = np.flatnonzero(np.isnan(estimates) | blind[done : done + len(estimates)])
         if not len(doubtful):
             yield estimates
             done += len(estimates)
-            moments = [sums.without(rows) for rows, sums in zip(gone, moments, strict=True)]
             continue
         yield estimates[: doubtful[0]]
         done += int(doubtful[0]) + 1
@@ -47,16 +66,36 @@ def estimates_along(
         yield np.array([np.nan if fitted is None else fitted.estimate])
         if fitted is None:
             return
-        removable, position = Removable.of(rest, fitted), np.cumsum(kept)[order] - 1
-        moments = [Moments.full(layer) for layer in removable.layers]
+        work.charge(0, 500 * rest.rows)
+        chunks = _chunks(Removable.of(rest, fitted), np.cumsum(kept)[order[done:]] - 1, 0, work)
 
 
-def systems_along(fits: list[Residuals], gone: list[Layer]) -> Floats:
+def _chunks(removable: Removable, order: Indices, done: int, work: WorkLimit) -> Iterator[Floats]:
+    """The updated estimates. Where only buckets are absorbed, their sums are carried along."""
+    step = chunk_rows(removable)
+    starts = range(done, len(order), step)
+    if removable.layers[0].further is not None:
+        for start in starts:
+            rows, gone = order[start : start + step], order[:start]
+            fits = fit_layers(removable.at(rows), removable.at(gone), NO_ROWS, work)
+            work.charge(0, len(rows) ** 3 / 8)
+            yield removable.estimates(systems_along(fits))
+        return
+    moments = [Moments.full(taken).without(taken) for taken in removable.at(order[:done])]
+    for start in starts:
+        pairs = list(zip(removable.at(order[start : start + step]), moments, strict=True))
+        fits = [Residuals(taken, sums, NO_ROWS) for taken, sums in pairs]
+        yield removable.estimates(systems_along(fits))
+        moments = [sums.without(taken) for taken, sums in pairs]
+
+
+def systems_along(fits: Sequence[LayerFit]) -> Floats:
     """(q, q − 1, c) the normal equations as c rows go in turn, given each layer's fit at them."""
-    rows = np.arange(len(gone[0].unit))
-    crosses = [
-        fitted.cross[:, 1:, None] - _losses(fitted.values, fitted.hat(rows)) for fitted in fits
-    ]
+    rows = np.arange(fits[0].values.shape[1])
+    return _system([one.cross[:, 1:, None] - _losses(one.values, one.hat(rows)) for one in fits])
+
+
+def _system(crosses: list[Floats]) -> Floats:
     return crosses[0] - crosses[1] if len(crosses) > 1 else crosses[0]
 
 

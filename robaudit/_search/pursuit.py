@@ -1,8 +1,11 @@
 """A goal on one regression, with the sets that have been tried on it."""
 
+from functools import cached_property
+
 import numpy as np
 
-from robaudit._core.arrays import Indices
+from robaudit._core.arrays import Floats, Indices
+from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit, fit
 from robaudit._core.goals import Goal, Refit, Threshold, goal_sides, refit
 from robaudit._core.regression import Regression
@@ -12,19 +15,30 @@ from robaudit._search.path import estimates_along
 from robaudit._search.removable import Removable
 from robaudit._search.removal import Removal
 from robaudit._search.significance import TStatistic
+from robaudit._search.work import WorkLimit
+
+# The work that a set's path may take, and may still take once the time is up.
+_PATH_WORK = 1e9
+_LATE_PATH_WORK = 1e8
 
 
 class Pursuit:
     """What all searches for one goal share."""
 
-    def __init__(self, regression: Regression, fitted: Fit, goal: Goal) -> None:
+    def __init__(
+        self, regression: Regression, fitted: Fit, goal: Goal, budget: Budget | None = None
+    ) -> None:
+        self.budget = budget or Budget()
         self.regression = regression
         self.fitted = fitted
         self.goal = goal
         self.removable = Removable.of(regression, fitted)
-        self.outliers = gross_outliers(regression)
         self.sides = goal_sides(fitted, goal)
         self._verdicts: dict[bytes, Refit] = {}
+
+    @cached_property
+    def outliers(self) -> list[Indices]:
+        return gross_outliers(self.regression)
 
     def objective(self, side: int) -> Objective:
         if isinstance(self.goal, Threshold):
@@ -50,7 +64,7 @@ class Pursuit:
         if not isinstance(goal, Threshold):
             goal = type(goal)(goal.alpha, goal.flip, goal.vcov.select(kept))
         fitted = fit(rest)
-        return None if fitted is None else Pursuit(rest, fitted, goal)
+        return None if fitted is None else Pursuit(rest, fitted, goal, self.budget)
 
     def confirm(self, rows: Indices) -> Removal | None:
         """The rows as a result, if a fresh fit without them reaches the goal."""
@@ -60,9 +74,22 @@ class Pursuit:
         verdict = self._verdicts[key]
         if not verdict.reached:
             return None
-        chunks = estimates_along(self.regression, self.removable, rows[:-1], self.outliers)
-        known = np.concatenate([[self.fitted.estimate], *chunks])
+        last = np.nan if verdict.estimate is None else verdict.estimate
+        return Removal(rows, verdict.estimate, self._path(rows, last))
+
+    def _path(self, rows: Indices, last: float) -> Floats:
+        """Exact as far as the work allows. From there to `last`, in step with the influences."""
         path = np.full(len(rows) + 1, np.nan)
-        path[: len(known)] = known
-        path[-1] = np.nan if verdict.estimate is None else verdict.estimate
-        return Removal(rows, verdict.estimate, path)
+        path[0], path[-1], done = self.fitted.estimate, last, 0
+        work = WorkLimit(self.budget, _PATH_WORK)
+        for chunk in estimates_along(
+            self.regression, self.removable, rows[:-1], self.outliers, work
+        ):
+            path[done + 1 : done + 1 + len(chunk)] = chunk
+            done += len(chunk)
+            if work.exhausted and work.spent > _LATE_PATH_WORK:
+                influences = np.abs(self.fitted.loadings * self.fitted.residuals)[rows[done:]]
+                shares = np.cumsum(influences)[:-1] / (influences.sum() or 1.0)
+                path[done + 1 : -1] = path[done] + shares * (last - path[done])
+                break
+        return path

@@ -1,7 +1,7 @@
 """A fitted regression in the coordinates that the searches work in."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,17 +10,29 @@ from robaudit._core.fit import Fit, span
 from robaudit._core.projection import Projection
 from robaudit._core.regression import Regression
 
+if TYPE_CHECKING:
+    from robaudit._core.absorber import Absorber
+
 # Below this share of its size on all rows, an updated sum of squares is mostly rounding.
 VANISHED = 1e-11
 
 
 @dataclass(frozen=True)
+class Further:
+    """The slopes and effects of a layer. rows: (n,) the places of its rows in `absorber`."""
+
+    absorber: "Absorber"
+    rows: Indices
+
+
+@dataclass(frozen=True)
 class Layer:
-    """Some rows of the regression of q variables on buckets and on d further columns.
+    """Some rows of the regression of q variables on absorbed terms and d further columns.
 
     basis, bucket, unit, buckets: as in `Projection`; orthonormal over all rows, not only these.
     variables: (q, n) residuals of that regression on all rows.
     cross: (q, q) their cross-product over all rows.
+    further: None if only the buckets are absorbed.
     """
 
     basis: Floats
@@ -29,13 +41,16 @@ class Layer:
     buckets: int
     variables: Floats
     cross: Floats
+    further: Further | None = None
 
     @classmethod
     def of(cls, projection: Projection, residuals: Floats) -> Self:
         """Every row, given (n, q) residuals on the projection."""
         variables = np.ascontiguousarray(residuals.T)
         parts = (projection.basis, projection.bucket, projection.unit, projection.buckets)
-        return cls(*parts, variables, variables @ variables.T)
+        absorber = projection.absorber
+        further = None if absorber is None else Further(absorber, np.arange(len(residuals)))
+        return cls(*parts, variables, variables @ variables.T, further)
 
     def take(self, rows: Indices | slice) -> Self:
         """The given rows, under the same bucket codes."""
@@ -45,6 +60,7 @@ class Layer:
             bucket=self.bucket[rows],
             unit=self.unit[rows],
             variables=np.ascontiguousarray(self.variables[:, rows]),
+            further=self.further and replace(self.further, rows=self.further.rows[rows]),
         )
 
 
@@ -79,10 +95,20 @@ class Removable:
         """Columns in all layers' bases."""
         return sum(layer.basis.shape[1] for layer in self.layers)
 
+    @property
+    def is_iterative(self) -> bool:
+        """Whether each column of the hat matrix takes an iterative solution."""
+        further = self.layers[0].further
+        return further is not None and not further.absorber.schur.is_direct
+
+    def at(self, rows: Indices) -> list[Layer]:
+        """Each layer's given rows, under the same bucket codes."""
+        return [layer.take(rows) for layer in self.layers]
+
     def take(self, rows: Indices) -> Self:
         """Only the given rows, numbered from 0 in that order."""
         levels, bucket = np.unique(self.layers[0].bucket[rows], return_inverse=True)
-        taken = (layer.take(rows) for layer in self.layers)
+        taken = self.at(rows)
         return type(self)(tuple(replace(t, bucket=bucket, buckets=len(levels)) for t in taken))
 
     def eliminate(self, system: Floats) -> Floats:

@@ -55,6 +55,9 @@ class Residuals:
     lost: how many buckets and basis directions have no rows left.
     """
 
+    # Updates change the fit in place, so there is room for any number of them.
+    is_full = False
+
     def __init__(self, layer: Layer, moments: Moments, removed: Indices) -> None:
         width = layer.basis.shape[1]
         spread, axes = np.linalg.eigh(moments.gram[:width, :width])

@@ -29,7 +29,7 @@ def search(
     a smaller set than those before them, and have a key only if they find one. They are left out
     with `classic_only`.
     """
-    pursuit = Pursuit(regression, fitted, goal)
+    pursuit = Pursuit(regression, fitted, goal, budget)
     found: dict[str, Removal | None] = {}
     for name, method in (("amip", amip), ("kzc", kzc)):
         best = None
@@ -62,9 +62,9 @@ def improve(
     budget: Budget,
 ) -> Removal | None:
     """A set smaller than `best`, or None, starting from orders of rows, most suspect first."""
-    if not suggestions:
+    if not suggestions or budget.exhausted:
         return None
-    pursuit, found, floor = Pursuit(regression, fitted, goal), None, max(floor, 1)
+    pursuit, found, floor = Pursuit(regression, fitted, goal, budget), None, max(floor, 1)
     most = pursuit.room(best, most)
     for order in suggestions if isinstance(goal, Threshold) else ():
         if most >= floor and (crossing := first_crossing(pursuit, order[:most], budget)):

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices
+from robaudit._search.layers import LayerFit, fit_layers
 from robaudit._search.removable import Removable
-from robaudit._search.residuals import Moments, Residuals
 from robaudit._search.work import WorkLimit
 
 NO_ROWS: Indices = np.empty(0, dtype=np.intp)
@@ -48,7 +48,7 @@ class State:
         for layer in self.layers:
             pivot = max(1 - sign * layer.leverage[row], _SATURATED)
             self._wear += max(pivot, 1 / pivot)
-        if self._wear > _MOST_WEAR:
+        if self._wear > _MOST_WEAR or any(layer.is_full for layer in self.layers):
             self._rebuild()
             return
         for layer in self.layers:
@@ -56,7 +56,7 @@ class State:
         passes = 8 * len(self.layers) + self.removable.width / 2
         self.work.charge(25 * len(self.layers), self.removable.rows * passes)
 
-    def factors(self, layer: Residuals) -> Floats:
+    def factors(self, layer: LayerFit) -> Floats:
         """(n,) a toggle takes this multiple of the row's residuals squared from `layer.cross`."""
         pivot = 1 - self.sign * layer.leverage
         pivot[pivot < _SATURATED] = np.inf
@@ -79,10 +79,9 @@ class State:
 
     def _rebuild(self) -> None:
         removed = self.removed
-        self.layers = [
-            Residuals(layer, Moments.full(layer).without(layer.take(removed)), removed)
-            for layer in self.removable.layers
-        ]
+        self.layers = fit_layers(
+            self.removable.layers, self.removable.at(removed), removed, self.work
+        )
         self._wear = 0.0
         width, count = self.removable.width, len(self.layers)
         per_row = 15 * count + 4 * width + width**2 / 15

@@ -55,6 +55,7 @@ def swaps(
         for rows in found[::-1][:_MOST_CONFIRMATIONS]:
             if (removal := pursuit.confirm(pursuit.by_influence(rows))) is not None:
                 best = removal
+            if removal is not None or budget.exhausted:
                 break
     return best
 

@@ -184,14 +184,14 @@ def test_long_and_repetitive_expressions_within_the_limits_work(build):
     assert build(FRAME, "y ~ x", where=nested).regression.rows == FRAME.t.sum()
 
 
-@pytest.mark.parametrize("formula", ["y ~ x | a + b", "y ~ x + C(a):x"])
+@pytest.mark.parametrize("formula", ["y ~ C(a):x | b", "y ~ x + C(a):x"])
 def test_too_many_columns_are_refused_before_they_are_built(build, formula):
     rows = np.arange(60_000)
     frame = pd.DataFrame({"y": np.sin(rows), "x": np.cos(rows), "a": rows // 6, "b": rows % 9_973})
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="The limits are 5,000 columns"):
-            build(frame, formula)
+            build(frame, formula, coef="3.a#c.x")
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()

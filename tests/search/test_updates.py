@@ -46,7 +46,9 @@ def test_path_is_the_refitted_estimate_after_each_removal(kind):
     regression = regression_of(kind, 400)
     order = np.argsort(regression.bucket, kind="stable")[:280]
     removable = Removable.of(regression, fit(regression))
-    path = np.concatenate(list(estimates_along(regression, removable, order, [])))
+    path = np.concatenate(
+        list(estimates_along(regression, removable, order, [], WorkLimit(Budget(), np.inf)))
+    )
     steps = range(1, 281, 9)
     expected = [fresh_estimate(regression, regression.kept_without(order[:k])) for k in steps]
     assert path[::9] == pytest.approx(expected, rel=1e-6, abs=0)

@@ -19,6 +19,7 @@ from robaudit._certify.paper.methods import (
 )
 from robaudit._certify.paper.spectral import require_few_rows
 from robaudit._core.budget import Budget
+from robaudit._core.dense import dense_width
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InputError
 
@@ -43,7 +44,7 @@ def estimated_cost(problem: SignProblem, most: int) -> float:
 
     It is good to a factor of about three. ACRE costs no more.
     """
-    rows, controls = problem.projection.basis.shape
+    rows, controls = problem.rows, dense_width(problem.projection)
     buckets = problem.projection.buckets
     if controls == 0:
         return float(1e-5 * rows + 2e-7 * min(most, 16 * isqrt(rows)) ** 2)
