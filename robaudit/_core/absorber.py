@@ -94,7 +94,9 @@ class Absorber:
         width, count = self.span.units.shape[1], self.columns.shape[1]
         by_buckets = width * (self.span.error + 4 * ROUNDOFF)
         length = step = float(np.linalg.norm(column))
-        left, error = self.span.residualise(self.span.residualise(column)), 2 * by_buckets * length
+        left, error = self.span.residualise(column), 2 * by_buckets * length
+        if width > 1:
+            left = self.span.residualise(left)
         for _ in range(_MOST_ROUNDS):
             size, products = float(np.linalg.norm(left)), times(self.design.T, left)
             excess = float(np.linalg.norm(products))

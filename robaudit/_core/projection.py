@@ -18,6 +18,8 @@ __all__ = ["RANK_TOLERANCE", "Projection", "project", "whitening", "within"]
 
 # What absorbed terms leave of a column that they span is rounding, and below this share.
 _SPANNED = 1e-12
+# Columns are swept again if whitening magnifies what the solver left by more than this.
+_MOST_MAGNIFIED = 20
 # A control is lost when no row has more than this share of its terms to itself.
 _VANISHED = 1e-13
 # Double precision cannot make a direction orthonormal that has less than this share.
@@ -147,7 +149,10 @@ def _project_beside_absorbed(regression: Regression) -> Projection:
     _, singular, directions = np.linalg.svd(factor / lengths, full_matrices=False)
     kept = singular > RANK_TOLERANCE
     transform = directions[kept].T / singular[kept] / lengths[:, None]
-    basis, again = absorber.residualise((transform.T @ columns.T).T)
+    basis, again = (transform.T @ columns.T).T, np.zeros(1)
+    del columns
+    if np.linalg.norm(np.linalg.norm(factor, axis=0)[:, None] * transform) > _MOST_MAGNIFIED:
+        basis, again = absorber.residualise(basis)
     if basis.shape[1]:
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
     error = _basis_error(errors, factor, transform, regression.rows) + 2 * np.linalg.norm(again)

@@ -21,6 +21,8 @@ _RIDGE = 1e-13
 # One sparse multiplication takes as long as this many dense ones.
 _SPARSE_COST = 100
 _BLOCK_ELEMENTS = 2**21
+# Buckets that meet this many columns or fewer are multiplied out once, not in each iteration.
+_MOST_MERGED = 40
 
 
 def by_rows(columns: Indices, values: Floats, width: int) -> Sparse:
@@ -93,8 +95,8 @@ class Schur:
             solution[self.live] = cho_solve(factor, right[self.live], check_finite=False)
             self.operations += self._triangle.size * (0.5 + right.shape[1] / 10)
         else:
-            for place, column in enumerate(right[self.live].T):
-                solution[self.live, place] = self._iterate(column, precision)
+            for place, column in enumerate(right.T):
+                solution[:, place] = self._iterate(column, precision)
         return solution
 
     def inverse(self) -> Floats:
@@ -131,41 +133,40 @@ class Schur:
         return matrix
 
     @cached_property
-    def _scaled(self) -> tuple[Floats, Sparse, Sparse]:
-        """Scales that give the live part of S a unit diagonal, and its two parts after them."""
-        scale = 1 / np.sqrt(self.diagonal[self.live])
-        places = np.full(self.size, -1)
-        places[self.live] = np.arange(len(self.live))
-        choice = by_rows(places[:, None], scale[places][:, None], len(self.live))
-        gram, shared = self._gram @ choice, self._shared @ choice
-        # A bucket that meets one column changes only the diagonal, as with workers who never move.
-        links = np.diff(shared.indptr)
-        alone = shared[np.flatnonzero(links == 1)]
-        ridge = sparse.diags_array(np.full(len(scale), _RIDGE))
-        gram = sparse.csr_array(cross(choice, gram) - cross(alone, alone) + ridge)
-        return scale, gram, shared[np.flatnonzero(links > 1)]
+    def parts(self) -> tuple[Sparse, Sparse]:
+        """G and C with S = G − C′C, in which all buckets that meet few columns have joined G."""
+        is_wide = np.diff(self._shared.indptr) > _MOST_MERGED
+        narrow = self._shared[np.flatnonzero(~is_wide)]
+        self.operations += 10.0 * (self._gram.nnz + (np.diff(narrow.indptr) ** 2).sum())
+        return sparse.csr_array(self._gram - cross(narrow, narrow)), self._shared[is_wide]
 
     @cached_property
     def _sparse_factor(self) -> "sparse.linalg.SuperLU[np.float64]":
-        _, gram, shared = self._scaled
-        matrix = sparse.csc_array(gram - cross(shared, shared))
+        gram, shared = self.parts
+        matrix = sparse.csr_array(gram - cross(shared, shared))[self.live][:, self.live]
+        ridged = sparse.csc_array(matrix + sparse.diags_array(_RIDGE * self.diagonal[self.live]))
         options = {"SymmetricMode": True}
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+        return splu(ridged, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
 
     def _iterate(self, right: Floats, precision: float) -> Floats:
-        scale, gram, shared = self._scaled
+        """(L,) by conjugate gradients, on S scaled to a unit diagonal."""
+        scale, solution = np.zeros((2, self.size))
+        scale[self.live] = 1 / np.sqrt(self.diagonal[self.live])
         if not self._is_slow:
-            transposed = shared.T.tocsr()
+            gram, shared = self.parts
+            transposed = shared.T
 
-            def apply(vector: Floats) -> Floats:
-                self.operations += 3e4 + 2 * (gram.nnz + 2 * shared.nnz)
-                return times(gram, vector) - times(transposed, times(shared, vector))
+            def apply(scaled: Floats) -> Floats:
+                self.operations += 3e4 + 10 * self.size + 2 * (gram.nnz + 2 * shared.nnz)
+                vector = scale * scaled
+                image = times(gram, vector) - times(transposed, times(shared, vector))
+                return scale * image + _RIDGE * scaled
 
             operator = LinearOperator(gram.shape, apply, dtype=np.float64)
             found, status = cg(operator, right * scale, rtol=precision, maxiter=_MOST_ITERATIONS)
-            self._is_slow = status != 0
-        if self._is_slow:
-            found = self._sparse_factor.solve(right * scale)
-            self.operations += 5 * self._sparse_factor.nnz
-        solution: Floats = found * scale
+            if status == 0:
+                return np.asarray(found * scale)
+        self._is_slow = True
+        solution[self.live] = self._sparse_factor.solve(right[self.live])
+        self.operations += 5 * self._sparse_factor.nnz
         return solution

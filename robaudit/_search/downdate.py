@@ -8,14 +8,15 @@ from scipy import sparse
 from robaudit._core.absorber import Absorber
 from robaudit._core.arrays import Floats, Indices, Mask, row_squares
 from robaudit._core.leverage import SparseRows
-from robaudit._core.schur import Schur, cross, in_buckets, times
+from robaudit._core.schur import Schur, Sparse, cross, in_buckets, times
 from robaudit._search.removable import VANISHED
 
 # A level is lost below this share of its sum of squares. Two subtractions lie behind it.
 _LOST = 10 * VANISHED
 # Leverages are exact while the inverse takes at most this many products to apply.
 _MOST_PRODUCTS = 3e8
-_PRECISION = 1e-9
+# Of an iterative solution. The error in a sum of squares is of the order of its square.
+_PRECISION = 1e-8
 
 
 class Downdate:
@@ -44,12 +45,20 @@ class Downdate:
         self.whiten[touched] = axes / np.sqrt(np.where(alive, spread, np.inf))[:, None]
         self.emptied[touched] = axes * ~alive[:, None]
 
-        rows = self.whiten.transpose(0, 2, 1).reshape(-1, count)
-        blocks = in_buckets(np.repeat(np.arange(buckets), count), rows, buckets)
-        taken = cross(in_buckets(span.code[gone], units, buckets), design)
-        self.shared = sparse.csr_array(blocks @ (absorber.shared - taken))
-        kept = sparse.csr_array(absorber.gram - cross(design, design))
-        self.schur = Schur(kept, self.shared, _LOST)
+        changed = (touched[:, None] * count + np.arange(count)).ravel()
+        turns = self.whiten[touched].transpose(0, 2, 1).reshape(-1, count)
+        blocks = in_buckets(np.repeat(np.arange(len(touched)), count), turns, len(touched))
+        before, taken = self.shared[changed], cross(in_buckets(code, units, len(touched)), design)
+        after = sparse.csr_array(blocks @ (before - taken))
+        places = np.arange(buckets * count)
+        places[changed] = len(places) + np.arange(len(changed))
+        self.shared = _stacked(self.shared, after)[places]
+        gram, shared = absorber.gram, self.shared
+        if not self.schur.is_direct or shared.nnz > self.schur.size**2:
+            # Rather than sweep every bucket again, undo the sweep of those that were touched.
+            gram, wide = self.schur.parts
+            gram, shared = sparse.csr_array(gram + cross(before, before)), _stacked(wide, after)
+        self.schur = Schur(sparse.csr_array(gram - cross(design, design)), shared, _LOST)
         self.lost = int(span.live[touched].sum() - alive.sum())
         self.lost += len(absorber.schur.live) - len(self.schur.live)
 
@@ -130,3 +139,7 @@ class SpanAt:
         units = self._downdate.absorber.span.units[self._rows[places]]
         turned: Floats = np.einsum("is,ist->it", units, maps[self._bucket[places]])
         return turned
+
+
+def _stacked(upper: Sparse, lower: Sparse) -> Sparse:
+    return sparse.csr_array(sparse.vstack([upper, lower], format="csr"))
