@@ -14,8 +14,8 @@ def dense(_: Path) -> None:
 
 
 def main() -> None:
-    parts = commands.studies, commands.oregon, commands.scaling, commands.startup, dense
-    by_name = {part.__name__: part for part in parts}
+    parts = commands.studies, commands.oregon, commands.scaling, commands.workers
+    by_name = {part.__name__: part for part in (*parts, commands.startup, dense)}
     parser = argparse.ArgumentParser(description="Measure speed, memory and tightness.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
     names = parser.parse_args().parts or list(by_name)

@@ -75,6 +75,24 @@ def scaling(scratch: Path) -> None:
     table("Simulated two-way panel (targets: 2 minutes, 3 GB, ratio 15)", header, rows())
 
 
+def workers(scratch: Path) -> None:
+    formula = _formula("WORKER_FIRM_FORMULA")
+
+    def rows() -> Rows:
+        last = None
+        for count in (10_000, 100_000, 1_000_000):
+            data = _simulated(scratch, "worker-firm", "--rows", count)
+            run = audit(data, formula)
+            own, other = python("-m", "benchmarks.fits", data, formula).output.split()
+            ratio = last and f"{run.seconds / last.seconds:.1f}"
+            bounds = run.result["lower"], run.result["upper"]
+            yield f"{count:,}", *bounds, *run.cost, ratio, f"{own} s", f"{other} s"
+            last = run
+
+    header = "Rows", "Lower", "Upper", "Time", "Memory", "Time ratio", "Fit", "pyfixest's fit"
+    table("Simulated worker-firm panel (targets: 3 minutes, 4 GB, ratio 15)", header, rows())
+
+
 def startup(scratch: Path) -> None:
     small, formula = _simulated(scratch, "two-way", "--rows", 500), _formula("TWO_WAY_FORMULA")
     commands = {

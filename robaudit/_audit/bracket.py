@@ -55,7 +55,7 @@ class Bracket:
 def find_sets(model: Model, goal: Goal, most: int, effort: Effort, share: float = 0.5) -> Sets:
     """Every search, in at most this share of the time that is left."""
     with effort.share(share) as budget:
-        return search(model.regression, model.fit, goal, most=most, budget=budget)
+        return search(model.regression, model.fit, goal, most=most, budget=budget, vcov=model.vcov)
 
 
 def with_suggestions(
@@ -76,6 +76,7 @@ def with_suggestions(
             floor=lower,
             most=most,
             budget=budget,
+            vcov=model.vcov,
         )
     return sets if better is None or better is best else {**sets, "guided": better}
 

@@ -15,7 +15,9 @@ _LEVELS_KEPT = 10
 
 
 def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str, ...]]) -> Witness:
-    error = error_without(model, removal.rows)
+    error = removal.error
+    if error is None and removal.estimate is not None:
+        error = error_without(model, removal.rows)
     factors = {factor.name: factor for factor in (model.absorbed, model.cluster) if factor}
     return Witness(
         rows=tuple((model.positions[removal.rows] + 1).tolist()),

@@ -1,7 +1,7 @@
 """Projecting out buckets, slopes and further effects, with no dense column for any of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from robaudit._core.arrays import (
 )
 from robaudit._core.effect import Effect
 from robaudit._core.leverage import SparseRows
-from robaudit._core.redundancy import centred, needed_levels
+from robaudit._core.redundancy import centred, independent_columns, needed_levels
 from robaudit._core.schur import (
     MOST_DIRECT,
     Schur,
@@ -120,32 +120,42 @@ class Absorber:
 
 
 def absorb(bucket: Indices, weights: Floats, slopes: Floats, effects: Sequence[Effect]) -> Absorber:
-    """Leave out redundant levels: by the graph of each pair, and then by rank if they are few."""
+    """Leave out redundant levels: by the graph of each pair of factors, and then by rank."""
     factors = [bucket, *(effect.level for effect in effects if effect.values is None)]
     effects = [centred(effect, factors) for effect in effects]
     needed = needed_levels(bucket, effects)
     is_pair = len(effects) == len(factors) - 1 == 1 and not slopes.shape[1]
-    is_exact, is_doubtful = is_pair or not effects, False
-    if not is_exact and sum(int(levels.sum()) for levels in needed) <= MOST_DIRECT:
-        # The rank does not depend on the weights, and is clearest without them.
-        level = _assembled(bucket_span(bucket, np.ones(len(bucket)), slopes), effects, needed)
-        live = np.zeros(level.schur.size, dtype=bool)
-        live[level.schur.live] = True
-        ends = np.cumsum([levels.sum() for levels in needed])
-        for levels, part in zip(needed, np.split(live, ends[:-1]), strict=True):
-            levels[levels] = part
-        is_exact, is_doubtful = True, level.schur.least_pivot < _SURE or _hides_rank(level)
-    span = bucket_span(bucket, weights, slopes)
-    return _assembled(span, effects, needed, np.sqrt(weights), is_exact, is_doubtful)
+    root = np.sqrt(weights)
+    if is_pair or not effects:
+        return _assembled(bucket_span(bucket, weights, slopes), effects, needed, root, True)
+
+    # The rank does not depend on the weights, and is clearest without them.
+    ones = np.ones(len(bucket))
+    even = _assembled(bucket_span(bucket, ones, slopes), effects, needed, ones, False)
+    live, is_exact = independent_columns(even.schur)
+    is_doubtful = even.schur.is_direct and even.schur.least_pivot < _SURE
+    if live.all() and not np.ptp(weights):
+        return replace(even, is_exact=is_exact, is_doubtful=is_doubtful)
+    ends = np.cumsum([levels.sum() for levels in needed])
+    for levels, part in zip(needed, np.split(live, ends[:-1]), strict=True):
+        levels[levels] = part
+    absorber = _assembled(bucket_span(bucket, weights, slopes), effects, needed, root, is_exact)
+    if not live.all():
+        # Sums of squares have half the digits, so the rows must confirm what they left out.
+        left_out = root * times(
+            even.design, ~live * np.random.default_rng(0).uniform(1, 2, len(live))
+        )
+        left = absorber.residualise(left_out[:, None])[0]
+        is_doubtful |= bool(np.linalg.norm(left) > RANK_TOLERANCE * np.linalg.norm(left_out))
+    return replace(absorber, is_doubtful=absorber.is_doubtful or is_doubtful)
 
 
 def _assembled(
     span: BucketSpan,
     effects: Sequence[Effect],
     needed: Sequence[Mask],
-    root: Floats | None = None,
-    is_exact: bool = False,
-    is_doubtful: bool = False,
+    root: Floats,
+    is_exact: bool,
 ) -> Absorber:
     """`root` holds the √weights. `is_exact` says that no needed level is redundant."""
     shape = len(span.code), len(effects)
@@ -155,7 +165,7 @@ def _assembled(
         own = np.where(levels, width + np.cumsum(levels) - 1, NO_BUCKET)
         columns[:, place] = np.append(own, NO_BUCKET)[effect.level]
         entries = np.ones(shape[0]) if effect.values is None else effect.values
-        entries = (entries if root is None else root * entries) * (columns[:, place] >= 0)
+        entries = root * entries * (columns[:, place] >= 0)
         lengths = np.sqrt(np.bincount(effect.level + 1, entries**2))
         values[:, place] = entries / np.where(lengths > 0, lengths, np.inf)[effect.level + 1]
         width += int(levels.sum())
@@ -163,15 +173,6 @@ def _assembled(
     gram = cross(design, design)
     shared = cross(in_buckets(span.code, span.units, len(span.own)), design)
     schur = Schur(gram, shared, _UNRESOLVED if is_exact else _REDUNDANT)
-    is_doubtful |= is_exact and len(schur.live) < width
+    is_doubtful = is_exact and len(schur.live) < width
     parts = columns, values, design, gram, shared, schur
     return Absorber(span, tuple(needed), *parts, is_exact, is_doubtful)
-
-
-def _hides_rank(absorber: Absorber) -> bool:
-    """Whether the rows show that a level which sums of squares call redundant is not."""
-    null = absorber.schur.null_vector()
-    if not null.any():
-        return False
-    left = absorber.residualise(times(absorber.design, null[:, None]))[0]
-    return bool(np.linalg.norm(left) > RANK_TOLERANCE)

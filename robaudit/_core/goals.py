@@ -35,22 +35,37 @@ Goal: TypeAlias = Threshold | Significance
 
 @dataclass(frozen=True)
 class Refit:
-    """A fresh fit without some rows. `estimate` is None if it is not identified."""
+    """A fresh fit without some rows. `estimate` is None if it is not identified.
+
+    error: the standard error, if it was asked for and there is one.
+    """
 
     reached: bool
     estimate: float | None
+    error: StandardError | None = None
 
 
-def refit(regression: Regression, goal: Goal, sides: tuple[int, ...], rows: Indices) -> Refit:
-    """Fit the other rows from their raw values. `sides` are the full fit's `goal_sides`."""
+def refit(
+    regression: Regression,
+    goal: Goal,
+    sides: tuple[int, ...],
+    rows: Indices,
+    vcov: Vcov | None = None,
+) -> Refit:
+    """Fit the other rows from their raw values. `sides` are the full fit's `goal_sides`.
+
+    `vcov` asks for the standard error of a fit that reaches a threshold.
+    """
     kept = regression.kept_without(rows)
     fitted = fit(regression.select(kept))
     if fitted is None:
         return Refit(isinstance(goal, Threshold) or 0 in sides, None)
     if isinstance(goal, Threshold):
-        return Refit(fitted.side(goal.value) != sides[0], fitted.estimate)
+        reached = fitted.side(goal.value) != sides[0]
+        error = standard_error(fitted, vcov.select(kept)) if vcov and reached else None
+        return Refit(reached, fitted.estimate, error)
     error = standard_error(fitted, goal.vcov.select(kept))
-    return Refit(_significant_sign(fitted, error, goal.alpha) in sides, fitted.estimate)
+    return Refit(_significant_sign(fitted, error, goal.alpha) in sides, fitted.estimate, error)
 
 
 def goal_sides(fitted: Fit, goal: Goal) -> tuple[int, ...]:

@@ -1,13 +1,23 @@
-"""The levels of an effect that another factor makes redundant, read off the graph of the two."""
+"""Redundant levels: those that the graph of two factors shows, and those that only rank does."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
 from robaudit._core.arrays import NO_BUCKET, Floats, Indices, Mask
 from robaudit._core.effect import Effect
+from robaudit._core.schur import Schur
+
+# Without a dense factor, each redundant level takes one solution to find, up to this many.
+_MOST_PROBES = 32
+_PROBE_PRECISION = 1e-13
+# A probe has a part of about 1 along each redundant direction, and far less than this otherwise.
+_UNSEEN = 1e-4
+# The most that S, scaled to a unit diagonal, may leave of a redundant direction.
+_NULL = 1e-10
 
 
 def needed_levels(bucket: Indices, effects: Sequence[Effect]) -> list[Mask]:
@@ -25,6 +35,34 @@ def needed_levels(bucket: Indices, effects: Sequence[Effect]) -> list[Mask]:
             sizes = np.bincount(effect.level + 1, effect.values != 0, effect.levels + 1)
             needed.append(sizes[1:] > 0)
     return needed
+
+
+def independent_columns(schur: Schur) -> tuple[Mask, bool]:
+    """Which columns to keep, and whether those are known to be independent.
+
+    A dense factor's pivots tell. Otherwise, solving S·x = S·z for a random z gives z back but for
+    its part in the null space. Such probes go on until one shows nothing new.
+    """
+    live = np.zeros(schur.size, dtype=bool)
+    live[schur.live] = True
+    if schur.is_direct:
+        return live, True
+    root = np.sqrt(np.where(live, schur.diagonal, 1.0))
+    random, null, is_complete = np.random.default_rng(0), np.empty((0, schur.size)), False
+    while len(null) < _MOST_PROBES:
+        probe = live * random.standard_normal(schur.size) / root
+        unseen = root * (probe - schur.solve(schur.apply(probe)[:, None], _PROBE_PRECISION)[:, 0])
+        unseen -= (null @ unseen) @ null
+        is_complete = bool(np.linalg.norm(unseen) < _UNSEEN)
+        if is_complete:
+            break
+        unseen /= np.linalg.norm(unseen)
+        if np.linalg.norm(schur.apply(unseen / root) / root) > _NULL:
+            break
+        null = np.vstack([null, unseen])
+    if len(null):
+        live[qr(null, mode="r", pivoting=True)[1][: len(null)]] = False
+    return live, is_complete
 
 
 def centred(effect: Effect, factors: Sequence[Indices]) -> Effect:

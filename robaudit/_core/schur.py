@@ -21,8 +21,11 @@ _RIDGE = 1e-13
 # One sparse multiplication takes as long as this many dense ones.
 _SPARSE_COST = 100
 _BLOCK_ELEMENTS = 2**21
-# Buckets that meet this many columns or fewer are multiplied out once, not in each iteration.
-_MOST_MERGED = 40
+# A bucket that meets few columns is multiplied out once, and not in each iteration. Each pair of
+# rare columns, which meet less than this share of the buckets, is likely to be a new entry.
+_MOST_MERGED = 50
+_MOST_RARE = 4
+_RARE = 0.02
 
 
 def by_rows(columns: Indices, values: Floats, width: int) -> Sparse:
@@ -82,6 +85,10 @@ class Schur:
         pivots = np.diag(self._triangle) ** 2 if self.is_direct else self.diagonal[self.live]
         return float(pivots.min(initial=1.0))
 
+    def apply(self, vector: Floats) -> Floats:
+        """S · vector."""
+        return times(self._gram, vector) - times(self._shared.T, times(self._shared, vector))
+
     def solve(self, right: Floats, precision: float) -> Floats:
         """(L, c) with S · solution = right, and 0 for the lost columns.
 
@@ -113,8 +120,7 @@ class Schur:
         vector = 1 + np.random.default_rng(0).random(self.size)
         vector[self.live] = 0.0
         if self.is_direct and vector.any():
-            image = times(self._gram, vector) - times(self._shared.T, times(self._shared, vector))
-            vector -= self.solve(image[:, None], 0.0)[:, 0]
+            vector -= self.solve(self.apply(vector)[:, None], 0.0)[:, 0]
         return vector
 
     def _dense(self) -> Floats:
@@ -135,10 +141,13 @@ class Schur:
     @cached_property
     def parts(self) -> tuple[Sparse, Sparse]:
         """G and C with S = G − C′C, in which all buckets that meet few columns have joined G."""
-        is_wide = np.diff(self._shared.indptr) > _MOST_MERGED
-        narrow = self._shared[np.flatnonzero(~is_wide)]
+        shared = self._shared
+        is_rare = np.bincount(shared.indices, minlength=self.size) < _RARE * shared.shape[0]
+        rare = np.diff(np.append(0, np.cumsum(is_rare[shared.indices]))[shared.indptr])
+        is_wide = (np.diff(shared.indptr) > _MOST_MERGED) | (rare > _MOST_RARE)
+        narrow = shared[np.flatnonzero(~is_wide)]
         self.operations += 10.0 * (self._gram.nnz + (np.diff(narrow.indptr) ** 2).sum())
-        return sparse.csr_array(self._gram - cross(narrow, narrow)), self._shared[is_wide]
+        return sparse.csr_array(self._gram - cross(narrow, narrow)), shared[is_wide]
 
     @cached_property
     def _sparse_factor(self) -> "sparse.linalg.SuperLU[np.float64]":

@@ -81,8 +81,8 @@ def identify(
         )
     if absorber is not None and not absorber.is_exact:
         notes.append(
-            "With this many levels, effects are found redundant only pair by pair, as in reghdfe. "
-            "Any others count as parameters, which can make the standard error slightly larger."
+            "The fixed effects overlap in too many ways to count them all. Those not found count "
+            "as parameters, as in reghdfe, which can make the standard error slightly larger."
         )
     return Identification(dropped, tuple(notes), frozenset(excused), bool(spared))
 

@@ -17,6 +17,8 @@ from robaudit._search.work import WorkLimit
 
 _KZC_SINGLES = 3000
 _KZC_WORK = 4e9
+# Beside slopes and effects the batches cost more, so the single steps get less.
+_ABSORBED_KZC_WORK = 2e9
 # The work after which an order of rows is bisected, and no longer followed step by step.
 _STEPWISE_WORK = 5e8
 # Fresh fits that may contradict the updates before a search gives up.
@@ -101,7 +103,7 @@ def kzc(
 
     When a fresh fit contradicts the updates, as after a huge outlier, they go on from that fit.
     """
-    work = WorkLimit(budget, _KZC_WORK)
+    work = WorkLimit(budget, _KZC_WORK if pursuit.regression.is_plain else _ABSORBED_KZC_WORK)
     rows = start
     for _ in range(_MOST_SURPRISES if not budget.exhausted else 0):
         if len(rows) and (removal := pursuit.confirm(rows)) is not None:

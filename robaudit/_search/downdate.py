@@ -38,9 +38,9 @@ class Downdate:
             return
         touched, code = np.unique(span.code[gone], return_inverse=True)
         units, design = span.units[gone], absorber.design[gone]
-        gram = span.live[touched, :, None] * np.eye(count)
-        np.subtract.at(gram, code, units[:, :, None] * units[:, None])
-        spread, axes = np.linalg.eigh(gram)
+        left = span.live[touched, :, None] * np.eye(count)
+        np.subtract.at(left, code, units[:, :, None] * units[:, None])
+        spread, axes = np.linalg.eigh(left)
         alive = spread > VANISHED
         self.whiten[touched] = axes / np.sqrt(np.where(alive, spread, np.inf))[:, None]
         self.emptied[touched] = axes * ~alive[:, None]

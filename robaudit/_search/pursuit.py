@@ -8,6 +8,7 @@ from robaudit._core.arrays import Floats, Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit, fit
 from robaudit._core.goals import Goal, Refit, Threshold, goal_sides, refit
+from robaudit._core.inference import Vcov
 from robaudit._core.regression import Regression
 from robaudit._search.objectives import Distance, Objective
 from robaudit._search.outliers import gross_outliers
@@ -23,12 +24,18 @@ _LATE_PATH_WORK = 1e8
 
 
 class Pursuit:
-    """What all searches for one goal share."""
+    """What all searches for one goal share. With `vcov`, each set comes with its standard error."""
 
     def __init__(
-        self, regression: Regression, fitted: Fit, goal: Goal, budget: Budget | None = None
+        self,
+        regression: Regression,
+        fitted: Fit,
+        goal: Goal,
+        budget: Budget | None = None,
+        vcov: Vcov | None = None,
     ) -> None:
         self.budget = budget or Budget()
+        self._vcov = vcov
         self.regression = regression
         self.fitted = fitted
         self.goal = goal
@@ -70,26 +77,28 @@ class Pursuit:
         """The rows as a result, if a fresh fit without them reaches the goal."""
         key = np.sort(rows).tobytes()
         if key not in self._verdicts:
-            self._verdicts[key] = refit(self.regression, self.goal, self.sides, rows)
+            self._verdicts[key] = refit(self.regression, self.goal, self.sides, rows, self._vcov)
         verdict = self._verdicts[key]
         if not verdict.reached:
             return None
         last = np.nan if verdict.estimate is None else verdict.estimate
-        return Removal(rows, verdict.estimate, self._path(rows, last))
+        return Removal(rows, verdict.estimate, self._path(rows, last), verdict.error)
 
     def _path(self, rows: Indices, last: float) -> Floats:
         """Exact as far as the work allows. From there to `last`, in step with the influences."""
         path = np.full(len(rows) + 1, np.nan)
         path[0], path[-1], done = self.fitted.estimate, last, 0
         work = WorkLimit(self.budget, _PATH_WORK)
-        for chunk in estimates_along(
-            self.regression, self.removable, rows[:-1], self.outliers, work
+        chunks = estimates_along(self.regression, self.removable, rows[:-1], self.outliers, work)
+        # Even the first steps of an iterative path take too long once the time is up.
+        while not (
+            work.exhausted and (work.spent > _LATE_PATH_WORK or self.removable.is_iterative)
         ):
+            if (chunk := next(chunks, None)) is None:
+                return path
             path[done + 1 : done + 1 + len(chunk)] = chunk
             done += len(chunk)
-            if work.exhausted and work.spent > _LATE_PATH_WORK:
-                influences = np.abs(self.fitted.loadings * self.fitted.residuals)[rows[done:]]
-                shares = np.cumsum(influences)[:-1] / (influences.sum() or 1.0)
-                path[done + 1 : -1] = path[done] + shares * (last - path[done])
-                break
+        influences = np.abs(self.fitted.loadings * self.fitted.residuals)[rows[done:]]
+        shares = np.cumsum(influences)[:-1] / (influences.sum() or 1.0)
+        path[done + 1 : -1] = path[done] + shares * (last - path[done])
         return path

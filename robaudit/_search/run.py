@@ -6,6 +6,7 @@ from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
+from robaudit._core.inference import Vcov
 from robaudit._core.regression import Regression
 from robaudit._search.cells import cells
 from robaudit._search.classic import amip, first_crossing, kzc
@@ -22,14 +23,15 @@ def search(
     most: int,
     budget: Budget,
     classic_only: bool = False,
+    vcov: Vcov | None = None,
 ) -> dict[str, Removal | None]:
     """Each search's set of at most `most` rows, or None where it found none.
 
     "amip" and "kzc" are always there. The stronger searches, "cells" and "swaps", look only for
     a smaller set than those before them, and have a key only if they find one. They are left out
-    with `classic_only`.
+    with `classic_only`. With `vcov`, each set comes with the standard error of its refit.
     """
-    pursuit = Pursuit(regression, fitted, goal, budget)
+    pursuit = Pursuit(regression, fitted, goal, budget, vcov)
     found: dict[str, Removal | None] = {}
     for name, method in (("amip", amip), ("kzc", kzc)):
         best = None
@@ -60,11 +62,12 @@ def improve(
     floor: int,
     most: int,
     budget: Budget,
+    vcov: Vcov | None = None,
 ) -> Removal | None:
     """A set smaller than `best`, or None, starting from orders of rows, most suspect first."""
     if not suggestions or budget.exhausted:
         return None
-    pursuit, found, floor = Pursuit(regression, fitted, goal, budget), None, max(floor, 1)
+    pursuit, found, floor = Pursuit(regression, fitted, goal, budget, vcov), None, max(floor, 1)
     most = pursuit.room(best, most)
     for order in suggestions if isinstance(goal, Threshold) else ():
         if most >= floor and (crossing := first_crossing(pursuit, order[:most], budget)):

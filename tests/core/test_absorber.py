@@ -6,7 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from robaudit._core import absorber, leverage, schur
+from robaudit._core import leverage, redundancy, schur
+from robaudit._core.absorber import absorb
 from robaudit._core.dense import dense_problem
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
@@ -18,7 +19,6 @@ from tests.absorbing import KINDS, absorbed_columns, absorbing, by_dense_algebra
 def solver(request, monkeypatch):
     if request.param != "direct":
         monkeypatch.setattr(schur, "MOST_DIRECT", 0)
-        monkeypatch.setattr(absorber, "MOST_DIRECT", 0)
     if request.param == "sparse factor":
         monkeypatch.setattr(schur, "_MOST_ITERATIONS", 1)
     return request.param
@@ -35,9 +35,16 @@ def test_fits_and_refits_agree_with_dense_columns(kind, solver):
             fitted = fit(regression)
             assert fitted.projection.absorber is not None
             assert fitted.estimate == pytest.approx(estimate, rel=1e-9)
-            assert fitted.projection.rank >= rank
-            if solver == "direct" or (len(regression.effects) == 1 and kind != "two slopes"):
-                assert fitted.projection.rank == rank
+            assert fitted.projection.rank == rank
+
+
+def test_redundant_levels_that_are_not_found_count_as_parameters(monkeypatch):
+    monkeypatch.setattr(schur, "MOST_DIRECT", 0)
+    monkeypatch.setattr(redundancy, "_MOST_PROBES", 0)
+    regression = absorbing("three factors", 1)
+    (estimate, rank, _), fitted = by_dense_algebra(regression), fit(regression)
+    assert fitted.estimate == pytest.approx(estimate, rel=1e-9)
+    assert fitted.projection.rank == rank + 1 and not fitted.projection.absorber.is_exact
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -136,3 +143,12 @@ def test_a_weak_regressor_is_fitted_with_dense_columns():
     assert fitted.projection.absorber is None
     assert fitted.estimate == pytest.approx(fit(with_regressor(regression, own)).estimate, rel=1e-9)
     assert sign_problems(swamped, fitted, 0.0)[0].regression.is_plain
+
+
+def test_a_level_that_is_nearly_redundant_is_doubted(solver):
+    regression = absorbing("two factors", 0)
+    (effect,) = regression.effects
+    noise = np.random.default_rng(0).normal(size=regression.rows)
+    slopes = Effect(effect.level, noise), Effect(effect.level, noise + 1e-7 * noise**2)
+    twice = absorb(regression.bucket, regression.weights, regression.slopes, (effect, *slopes))
+    assert twice.is_doubtful or not twice.is_exact

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from robaudit._core import absorber, schur
+from robaudit._core import schur
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
-from robaudit._core.inference import Vcov
+from robaudit._core.goals import refit
+from robaudit._core.inference import Vcov, standard_error
 from robaudit._search import Significance, Threshold, classic, path, pursuit, search
 from robaudit._search.removable import Removable
 from robaudit._search.state import State
@@ -30,7 +31,6 @@ def smallest(sets):
 
 def iterate(monkeypatch):
     monkeypatch.setattr(schur, "MOST_DIRECT", 0)
-    monkeypatch.setattr(absorber, "MOST_DIRECT", 0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -96,7 +96,7 @@ def test_a_costly_order_is_bisected_and_its_path_interpolated(monkeypatch):
     exact = found(regression)["amip"]
     monkeypatch.setattr(path, "_FACTORISED_ROWS", 4)
     monkeypatch.setattr(classic, "_STEPWISE_WORK", 0)
-    monkeypatch.setattr(pursuit, "_PATH_WORK", 0)
+    monkeypatch.setattr(pursuit, "_PATH_WORK", 1)
     monkeypatch.setattr(pursuit, "_LATE_PATH_WORK", 0)
     quick = found(regression)["amip"]
     assert quick.size == exact.size > 12 and quick.estimate == exact.estimate
@@ -113,3 +113,19 @@ def test_a_set_that_leaves_the_regressor_to_an_effect_is_found():
     regression = with_regressor(regression, treated)
     best = smallest(found(regression, Threshold(1e6)))
     assert best.estimate is None and sorted(best.rows) == sorted(exceptions)
+
+
+def test_no_refit_starts_once_the_time_is_up(monkeypatch):
+    regression, budget, refits = absorbing("two factors", 0, rows=600), Budget(), []
+
+    def interrupted(*arguments):
+        refits.append(refit(*arguments))
+        budget.interrupted = True
+        return refits[-1]
+
+    monkeypatch.setattr(pursuit, "refit", interrupted)
+    fitted, vcov = fit(regression), Vcov("hc1")
+    sets = search(regression, fitted, Threshold(0.0), most=600, budget=budget, vcov=vcov)
+    assert len(refits) == 1 and sets["kzc"] is None
+    rest = regression.select(regression.kept_without(sets["amip"].rows))
+    assert sets["amip"].error == standard_error(fit(rest), vcov)
