@@ -111,7 +111,7 @@ def _cause(design: DesignMatrix, dependence: Dependence, absorbed: Factor | None
     in_buckets = within(rest[:, None], design.bucket, np.ones(len(rest)))
     if design.structure.names and np.abs(in_buckets).max() > _CANCELLED * np.ptp(column):
         terms = [*([absorbed.name] if absorbed else []), *design.structure.names]
-        names.insert(0, f"the effects of {listed(terms)}")
+        names = [f"the effects of {terms[0]}", *terms[1:], *names]
     elif absorbed is not None and (np.ptp(rest) > _CANCELLED * np.ptp(column) or not names):
         names = [f"the effects of {absorbed.name}", *(n for n in names if n != absorbed.name)]
     elif np.abs(rest).max() > _CANCELLED * np.ptp(column) or not names:

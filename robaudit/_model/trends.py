@@ -25,7 +25,7 @@ class Trend:
     @property
     def name(self) -> str:
         names = [term_text(block.term) for block in self.blocks]
-        return names[0] if self.blocks[0].factors else f"{names[0]} and the like"
+        return names[0] if self.blocks[0].factors else f"{names[0]} ... {names[-1]}"
 
 
 def find_trends(

@@ -44,6 +44,15 @@ def test_the_two_way_panel_has_t_near_3(rows, seed):
     assert frame[["unit", "period"]].nunique().tolist() == [rows // 50, 20]
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+def test_the_worker_firm_panel_has_t_near_3_and_few_moves():
+    frame = simulate.worker_firm_panel(2000)
+    formula = "y ~ x + hours + C(worker) + C(firm) + C(year)"
+    assert smf.ols(formula, frame).fit().tvalues["x"] == pytest.approx(3, abs=0.35)
+    assert frame[["worker", "year"]].nunique().tolist() == [200, 10]
+    assert 0.05 < (frame.groupby("worker").firm.diff().dropna() != 0).mean() < 0.12
+
+
 def test_the_command_line_passes_on_size_and_seed(tmp_path):
     simulate.main(["gaussian", str(tmp_path / "g.csv"), "--rows", "120", "--seed", "4"])
     expected = simulate.gaussian_design(120, seed=4)
