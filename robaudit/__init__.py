@@ -7,7 +7,7 @@ from robaudit._errors import InputError, InternalError, RobauditError
 from robaudit._version import __version__
 
 if _TYPE_CHECKING:
-    from robaudit._api import Result, audit, audit_arrays
+    from robaudit._api import Result, audit, audit_arrays, audit_fit
     from robaudit._result.gate import Gate
     from robaudit._result.options import Options
     from robaudit._result.records import Concentration, Finding, Sample, Stage, Witness
@@ -27,11 +27,12 @@ __all__ = [
     "__version__",
     "audit",
     "audit_arrays",
+    "audit_fit",
 ]
 
 # These load on first use, so that importing the package loads neither numpy nor pandas.
 _HOMES = {
-    **dict.fromkeys(["Result", "audit", "audit_arrays"], "_api"),
+    **dict.fromkeys(["Result", "audit", "audit_arrays", "audit_fit"], "_api"),
     **dict.fromkeys(["Concentration", "Finding", "Sample", "Stage", "Witness"], "_result.records"),
     "Gate": "_result.gate",
     "Options": "_result.options",

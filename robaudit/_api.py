@@ -1,16 +1,17 @@
-"""The library's two entry points, and a result that can show itself."""
+"""The library's entry points, and a result that can show itself."""
 
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from robaudit._arguments import ArrayArguments, TableArguments, takes
+from robaudit._arguments import ArrayArguments, FitArguments, TableArguments, takes
 from robaudit._audit.arrays import examine_arrays
 from robaudit._audit.curves import recorded_curves, trace_curves
 from robaudit._audit.run import Examination, examine
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
+from robaudit._fitted.run import examine_fit
 from robaudit._report import notebook
 from robaudit._report.plot import plot_envelope, require_matplotlib
 from robaudit._report.wording import number, summary
@@ -107,3 +108,18 @@ def audit_arrays(given: ArrayArguments) -> Result:
     """
     arrays = given.X, given.y, given.direction, given.weights, given.buckets
     return Result._of(examine_arrays(*arrays, given.options()))
+
+
+@takes(FitArguments)
+def audit_fit(given: FitArguments) -> Result:
+    """Audit a coefficient of a model that statsmodels, pyfixest or linearmodels has fitted.
+
+    fitted: the result of OLS, WLS, feols, IV2SLS, AbsorbingLS, PanelOLS or PooledOLS. Its rows,
+        weights, effects and standard errors carry over.
+    coef: a name as that library prints it, or a linear combination of such names.
+    data: the DataFrame that it was fitted on, for `id` and for pyfixest, which keeps no index.
+
+    The other options are those of `audit`. `witness.rows` count from 1 in the data, and
+    `witness.ids` holds the index labels. Raises InputError unless robaudit reproduces the fit.
+    """
+    return Result._of(examine_fit(given.fitted, given.data, given.options()))

@@ -7,7 +7,7 @@ Type checkers and `inspect` both see a dataclass's fields as the parameters of i
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -54,6 +54,23 @@ class ArrayArguments(Inquiry):
         return Options(
             formula="y ~ X", vcov=self.vcov, explain=self.explain, **_values(self, Inquiry)
         )
+
+
+@dataclass(frozen=True)
+class FitArguments(Inquiry):
+    """Of `audit_fit`."""
+
+    fitted: object
+    coef: str | None = Options.coef
+    _: KW_ONLY
+    data: pd.DataFrame | None = None
+    absorb: str | None = Options.absorb
+    id: Sequence[str] = Options.id
+    explain: bool = Options.explain
+
+    def options(self) -> Options:
+        own = {name: getattr(self, name) for name in ("coef", "absorb", "id", "explain")}
+        return Options(formula="y ~ X", **own, **_values(self, Inquiry))
 
 
 def _values(arguments: object, group: type) -> dict[str, Any]:

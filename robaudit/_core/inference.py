@@ -33,12 +33,16 @@ class Correction:
     rows: whether iid and hc1 are multiplied by N/(N − K), and clusters by (N − 1)/(N − K).
     clusters: the G in the factor G/(G − 1): the least among the ways, or each grouping's own.
     test: "t" has N − K degrees of freedom, or with clusters the least G less 1. "residual t" has
-        N − K with clusters too.
+        N − K with clusters too, and "rank t" has N less the rank, whatever K counts.
+    less_one: False to give clusters the factor N/(N − K), as linearmodels' panel models do.
+    leverages: whether HC2 and HC3 get the factor of `rows` too, as in pyfixest.
     """
 
     rows: bool = True
     clusters: Literal["least", "each", "none"] = "least"
-    test: Literal["t", "residual t", "normal"] = "t"
+    test: Literal["t", "residual t", "rank t", "normal"] = "t"
+    less_one: bool = True
+    leverages: bool = False
 
 
 LARGE_SAMPLE = Correction(rows=False, clusters="none", test="normal")
@@ -123,8 +127,9 @@ class Vcov:
         """(terms, c) the multiple of each V_t. NaN where no standard error is left."""
         rows, free = counts.rows, counts.rows - self.parameters(counts)
         one = np.where((rows > counts.rank) & (free > 0), 1.0, np.nan)
-        if self.correction.rows and self.kind in ("iid", "hc1", "cluster"):
-            one *= (rows - bool(self.clusters)) / (one * free)
+        is_scaled = self.correction.leverages if self.uses_leverage else self.kind != "hc0"
+        if self.correction.rows and is_scaled:
+            one *= (rows - (bool(self.clusters) and self.correction.less_one)) / (one * free)
         if not self.clusters:
             return one[None]
         groups = np.array(counts.groups)
@@ -139,6 +144,8 @@ class Vcov:
         """(c,) the degrees of freedom of the test; ∞ for a normal one."""
         if self.correction.test == "normal":
             return np.full_like(counts.rows, np.inf)
+        if self.correction.test == "rank t":
+            return counts.rows - counts.rank
         if self.clusters and self.correction.test == "t":
             return np.asarray(np.min(counts.groups, axis=0) - 1)
         return counts.rows - self.parameters(counts)

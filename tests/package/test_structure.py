@@ -35,7 +35,8 @@ BUILT_ON = {
     "_report": ("_audit",),
     "_batch": ("_report",),
     "_arguments": ("_result",),
-    "_api": ("_report", "_arguments"),
+    "_fitted": ("_audit",),
+    "_api": ("_report", "_arguments", "_fitted"),
     "_cli": ("_batch", "_verify"),
     "__init__": ("_api",),
     "__main__": ("_cli",),
@@ -111,6 +112,7 @@ SHARED_OPTIONS = "vcov target threshold alpha method msn max_k time_limit requir
 PUBLIC = {
     "audit": f"data formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
     "audit_arrays": f"X y direction weights buckets {SHARED_OPTIONS}",
+    "audit_fit": f"fitted coef data absorb id {SHARED_OPTIONS.removeprefix('vcov ')}",
     "Options": f"formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
     "Result": "version data formula coef estimate std_error vcov absorbed target threshold "
     "significant lower upper exact certificates searches reduced_form first_stage gate stopped "

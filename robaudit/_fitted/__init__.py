@@ -1,0 +1,1 @@
+"""Auditing a model that another library has fitted. None of those libraries is imported."""
