@@ -1,8 +1,8 @@
 """The objects in an .rds or .RData file, as inert records. Nothing in them is evaluated.
 
 The rdata package parses R's serialization. It believes every length that a file states and makes
-several Python objects of each string, so `_BoundedParser` replaces how it reads vectors. That
-leans on its internals, which is why pyproject.toml holds it to one minor version.
+several Python objects of each string, so `_BoundedParser` replaces how it reads vectors, lists
+and byte code. That leans on its internals, so pyproject.toml holds it to one minor version.
 """
 
 import struct
@@ -39,6 +39,7 @@ _UNMEASURED_BYTES = 64_000_000
 # Kinds of object that rdata does not know: a package, base R's namespace, and an unbound value.
 _PACKAGE = 248
 _UNKNOWN_KINDS = (_PACKAGE, 250, 252)
+_PAIRS = (RObjectType.LIST, RObjectType.LANG, RObjectType.ATTRLIST, RObjectType.ATTRLANG)
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
 _IS_LATIN1 = int(CharFlags.LATIN1) << 12
 _INTEGER, _TWO_INTEGERS = struct.Struct(">i"), struct.Struct(">2i")
@@ -178,9 +179,27 @@ class _BoundedParser(ParserXDR):
         return super()._parse_vector_value(reference_list, bytecode_rep_list)
 
     def _parse_bytecode(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
-        if bytecode_rep_list is None:
-            self._count(max(self._peek(), 0))  # The size of a table that is about to be made.
-        return super()._parse_bytecode(reference_list, bytecode_rep_list)
+        """Passes over a compiled function, in whose constants rdata can lose its place.
+
+        Each constant, and each half of a call among them, starts with a number for its kind.
+        """
+        self._advance(4)
+        kind, waiting = RObjectType.BCODE, 0
+        while True:
+            self._count(1)
+            if kind is RObjectType.BCREPDEF:
+                self._advance(4)
+                kind = RObjectType(self.parse_int())
+            if kind in (RObjectType.ATTRLANG, RObjectType.ATTRLIST):
+                self.parse_R_object(reference_list)
+            if kind is RObjectType.BCREPREF:
+                self._advance(4)
+            else:
+                self.parse_R_object(reference_list)  # The code, a call's tag, or a plain constant.
+            waiting += self.parse_int() if kind is RObjectType.BCODE else 2 * (kind in _PAIRS)
+            if waiting <= 0:
+                return None
+            kind, waiting = RObjectType(self.parse_int()), waiting - 1
 
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
@@ -189,11 +208,7 @@ class _BoundedParser(ParserXDR):
         self._depth += 1
         if self._depth > MOST_R_NESTING:
             raise InputError(f"it nests objects more than {MOST_R_NESTING} deep. {_SAVE_ALONE}")
-        # Within byte code, `info_int` announces the object, and is 0 or a vector's kind if plain.
-        is_plain = info_int is None or info_int in (0, RObjectType.STR.value, RObjectType.RAW.value)
-        parsed = self._parse_here(reference_list) if is_plain else None
-        if parsed is None:
-            parsed = super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        parsed = self._parse_here(reference_list) or super().parse_R_object(reference_list)
         self._depth -= 1
         return parsed
 

@@ -170,7 +170,7 @@ REFUSED = {
     "strings that are not there": (serialized(STRINGS, 2**31 - 1), "cut short"),
     "a negative length": (serialized(REAL, -1, 0, 0), "cut short"),
     "bytes after the end": (serialized(NULL, NULL), "cut short"),
-    "a vast table in byte code": (serialized(BYTECODE, 2**31 - 1, NULL), "1,000,000 R objects"),
+    "constants that are not there": (serialized(BYTECODE, 2**31 - 1, NULL, 2**31 - 1), "cut short"),
     "a long list": (
         serialized(LIST, 2**20) + bytes([0, 0, 0, NULL]) * 2**20,
         "1,000,000 R objects",

@@ -32,10 +32,11 @@ waves <- list(first = small[1:15, ], second = small[16:30, ], size = 2)
 fit <- lm(y ~ x, small)
 compiled <- compiler::cmpfun(function(a) if (a > 1) paste("more", a) else as.raw(a))
 from_base <- base::nlevels
+holds_function <- compiler::cmpfun(as.function(list(call("f", compiled, quote(g(1))))))
 package <- as.environment("package:stats")
 bytes <- as.raw(1:9)
 delayedAssign("promise", stop("evaluated"))
-objects <- c("fit", "compiled", "from_base", "package", "bytes", "promise", "small", "waves")
+objects <- c("fit", "compiled", "from_base", "holds_function", "package", "bytes", "promise", "small", "waves")
 suppressWarnings(save(list = objects, file = "workspace.RData", eval.promises = FALSE))
 
 formulas <- c(
