@@ -81,11 +81,15 @@ def _column(fitted: Any, data: pd.DataFrame, demeaned: pd.DataFrame, name: str) 
 def _effects(fitted: Any, data: pd.DataFrame) -> list[Factor]:
     if not fitted._has_fixef:
         return []
+    # The columns of codes stand in an order of their own, and call the effect a^b a_b.
+    written = {name.replace("^", "_"): name for name in map(str.strip, fitted._fixef.split("+"))}
     effects = []
-    for name, codes in zip(fitted._fixef.split("+"), np.asarray(fitted._fe).T, strict=True):
-        parts = [part.strip() for part in name.split("^")]
+    for heading, codes in fitted._fe.items():
+        name = heading.removeprefix("__fixed_effect__(").removesuffix(")")
+        name = written.get(name, name)
+        parts = name.split("^")
         shown = [data[part] for part in parts] if set(parts) <= set(data.columns) else []
-        effects.append(grouping(name.strip(), codes, shown=shown))
+        effects.append(grouping(name, codes, shown=shown))
     return effects
 
 

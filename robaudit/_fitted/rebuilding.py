@@ -12,6 +12,7 @@ import pandas as pd
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.inference import Vcov, standard_error
 from robaudit._data import open_source
+from robaudit._errors import InputError
 from robaudit._fitted.description import ErrorRecipe, FittedModel, Named
 from robaudit._model import Factor, Model, build_model
 from robaudit._model.dummies import is_dummy
@@ -49,6 +50,13 @@ class _Table:
 
 def rebuild(fitted: FittedModel, multipliers: Floats, absorb: str | None) -> tuple[Model, str]:
     """The regression on the fitted model's rows, with its standard errors; and its formula."""
+    if fitted.effects and any(
+        (fitted.regressors[place].values == 1).all()
+        for place in np.flatnonzero(multipliers).tolist()
+    ):
+        raise InputError(
+            "Beside fixed effects, the constant is only their average. Choose a slope."
+        )
     table = _Table()
     formula, terms = _formula(fitted, multipliers, table)
     errors = fitted.errors
@@ -73,8 +81,14 @@ def rebuild(fitted: FittedModel, multipliers: Floats, absorb: str | None) -> tup
         vcov=vcov,
         standard_error=standard_error(model.fit, vcov),
         cluster=errors.clusters[0] if errors.clusters else None,
+        notes=tuple(map(_readable, model.notes)),
     )
-    return model, re.sub(r"`(\w+)`|`[^`]+`", lambda name: name[1] or name[0], formula)
+    return model, _readable(formula)
+
+
+def _readable(text: str) -> str:
+    """Without the backticks around plain names."""
+    return re.sub(r"`(\w+)`|`[^`]+`", lambda name: name[1] or name[0], text)
 
 
 def _formula(fitted: FittedModel, multipliers: Floats, table: _Table) -> tuple[str, dict[int, str]]:

@@ -82,6 +82,27 @@ def test_the_bounds_are_those_of_the_same_regression_as_a_formula(target):
     assert ours.formula == "y ~ x + u + C(firm)"
 
 
+def test_effects_keep_their_names_and_labels():
+    fitted = pyfixest.feols("y ~ x | firm + year + sector^region", PANEL)
+    (part,) = audit_fit(
+        fitted, absorb="firm", threshold=fitted.coef()["x"] - 0.1
+    ).witness.concentration
+    assert (part.factor, part.total) == ("firm", 19)
+    assert set(part.levels) <= set(PANEL["firm"])
+
+
+def test_terms_that_pyfixest_keeps_only_demeaned_give_the_same_bounds():
+    formula, data = "y ~ x + i(sector) + log(w) | firm + year", PANEL[PANEL["firm"] != "f0"]
+    ours = audit_fit(pyfixest.feols(formula, data), "sector::b")
+    theirs = robaudit.audit(data, formula, coef="sector::b")
+    assert (ours.lower, ours.upper) == (theirs.lower, theirs.upper)
+
+
+def test_the_constant_beside_effects_is_refused():
+    with pytest.raises(InputError, match="only their average"):
+        audit_fit(PanelOLS.from_formula("y ~ 1 + x + EntityEffects", INDEXED).fit(), "Intercept")
+
+
 def test_plain_arrays():
     design = sm.add_constant(COMPLETE[["x"]].to_numpy())
     fitted = sm.OLS(COMPLETE["y"].to_numpy(), design).fit()
