@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from robaudit._core.arrays import (
     NO_BUCKET,
@@ -78,24 +79,24 @@ class Absorber:
         rows = SparseRows(self.span.code, self.span.units, self.columns, self.values, self.shared)
         return row_squares(self.span.units) + rows.leverage(self.schur.inverse())
 
-    def residualise(self, scaled: Floats) -> tuple[Floats, Floats]:
+    def residualise(self, scaled: Floats, *, is_demeaned: bool = False) -> tuple[Floats, Floats]:
         """What is left of (n, p) scaled columns, and (p,) bounds on the rounding in that.
 
         Each result is within its bound of the column less some exact combination of the absorbed
-        terms, however well the solver did.
+        terms, however well the solver did. `is_demeaned` says that the buckets' means are out.
         """
         left, errors = np.empty(scaled.shape, order="F"), np.empty(scaled.shape[1])
         for place, column in enumerate(scaled.T):
-            left[:, place], errors[place] = self._refined(column)
+            left[:, place], errors[place] = self._refined(column, is_demeaned)
         return left, errors
 
-    def _refined(self, column: Floats) -> tuple[Floats, float]:
+    def _refined(self, column: Floats, is_demeaned: bool) -> tuple[Floats, float]:
         """Iterative refinement: each round solves for what the rows still share with the levels."""
         width, count = self.span.units.shape[1], self.columns.shape[1]
         by_buckets = width * (self.span.error + 4 * ROUNDOFF)
         length = step = float(np.linalg.norm(column))
-        left, error = self.span.residualise(column), 2 * by_buckets * length
-        if width > 1:
+        left, error = column, 2 * by_buckets * length
+        for _ in range(2 if width > 1 else int(not is_demeaned)):
             left = self.span.residualise(left)
         for _ in range(_MOST_ROUNDS):
             size, products = float(np.linalg.norm(left)), times(self.design.T, left)
@@ -170,7 +171,8 @@ def _assembled(
         values[:, place] = entries / np.where(lengths > 0, lengths, np.inf)[effect.level + 1]
         width += int(levels.sum())
     design = by_rows(columns, values, width)
-    gram = cross(design, design)
+    # The columns of one effect share no row.
+    gram = cross(design, design) if len(effects) > 1 else sparse.eye_array(width, format="csr")
     shared = cross(in_buckets(span.code, span.units, len(span.own)), design)
     schur = Schur(gram, shared, _UNRESOLVED if is_exact else _REDUNDANT)
     is_doubtful = is_exact and len(schur.live) < width

@@ -13,6 +13,8 @@ def within(columns: Floats, bucket: Indices, weights: Floats) -> Floats:
     One row of each bucket is subtracted first. That is exact for a column which is constant in
     the bucket, and keeps the error relative to a column's spread rather than its level.
     """
+    if not columns.size:
+        return np.empty(columns.shape)
     code = bucket - NO_BUCKET
     groups = int(code.max(initial=0)) + 1
     totals = group_sums(code, weights, groups)
@@ -23,7 +25,7 @@ def within(columns: Floats, bucket: Indices, weights: Floats) -> Floats:
     heaviest[code[order]] = order
     root = np.sqrt(weights)
     result = np.empty(columns.shape, order="F")
-    for index in range(columns.shape[1] if len(code) else 0):
+    for index in range(columns.shape[1]):
         column = np.ascontiguousarray(columns[:, index])
         anchor = column[heaviest]
         anchor[0] = 0.0

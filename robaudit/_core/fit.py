@@ -106,7 +106,7 @@ def _partial_out(
     lengths = np.linalg.norm(columns, axis=0)
     errors = variables.errors + error_share(projection) * lengths
     if projection.absorber is not None:
-        columns, in_absorbing = projection.absorber.residualise(columns)
+        columns, in_absorbing = projection.absorber.residualise(columns, is_demeaned=True)
         errors += in_absorbing
     return projection.sweep(columns), lengths, errors
 

@@ -142,7 +142,7 @@ def _project_beside_absorbed(regression: Regression) -> Projection:
     controls = Columns.of(regression.controls, regression)
     columns = within(controls.values, regression.bucket, regression.weights)
     lengths = np.linalg.norm(columns, axis=0)
-    columns, errors = absorber.residualise(columns)
+    columns, errors = absorber.residualise(columns, is_demeaned=True)
     errors += controls.errors + within_error(regression.rows) * lengths
     factor = triangular_factor(columns)
     lengths[lengths == 0] = np.inf

@@ -31,9 +31,11 @@ _RARE = 0.02
 def by_rows(columns: Indices, values: Floats, width: int) -> Sparse:
     """The (n, width) matrix with (n, e) values in these columns. Column −1 holds nothing."""
     present = (columns >= 0) & (values != 0)
-    ends = np.zeros(len(columns) + 1, dtype=np.intp)
-    np.cumsum(sum(present.T, np.zeros(len(columns), dtype=np.intp)), out=ends[1:])
-    return sparse.csr_array((values[present], columns[present], ends), shape=(len(columns), width))
+    index: type[np.int32 | np.int64] = np.int32 if max(columns.size, width) < 2**31 else np.int64
+    ends = np.zeros(len(columns) + 1, dtype=index)
+    ends[1:] = np.cumsum(sum(present.T, np.zeros(len(columns), dtype=index)))
+    entries = values[present], columns[present].astype(index), ends
+    return sparse.csr_array(entries, shape=(len(columns), width))
 
 
 def in_buckets(code: Indices, units: Floats, buckets: int) -> Sparse:

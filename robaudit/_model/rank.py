@@ -31,7 +31,7 @@ class Collinearity:
     ) -> None:
         def left(values: Floats) -> Floats:
             demeaned = within(values, bucket, weights)
-            return demeaned if absorber is None else absorber.residualise(demeaned)[0]
+            return absorber.residualise(demeaned, is_demeaned=True)[0] if absorber else demeaned
 
         def leftover(column: Floats) -> Floats:
             raw: Floats = left(column[:, None])[:, 0] / np.sqrt(weights)
