@@ -52,11 +52,6 @@ def prove(
     options = effort.options
     if not is_quickly_dense(problem.projection):
         return Proof()
-    if problem.projection.absorber is not None and effort.budget.exhausted:
-        return Proof(certificates={"enclosure": 1})
-    problem = dense_problem(problem)
-    if problem.slack <= 0:
-        return Proof()
     most = min(enough - 1, upper or problem.rows)
     aim = min(most, (upper or problem.rows) - 1)
     certificates, effects, enclosure = {}, {}, None
@@ -65,9 +60,10 @@ def prove(
             enclosure = enclose(problem, most=aim, budget=budget, quick=quick)
         certificates["enclosure"] = enclosure.lower
     method = paper_method(problem, most, options)
-    if method is not None and not (quick and certificates):
+    if method is not None and not (certificates and (quick or effort.budget.exhausted)):
         with effort.share(1.0) as budget:
-            bounds = _PAPER_METHODS[method](problem, options.msn, most=most, budget=budget)
+            dense = dense_problem(problem)
+            bounds = _PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
         certificates[method], effects[method] = bounds.lower, bounds.upper_effect
     return Proof(aim, certificates, effects, enclosure)
 
@@ -76,13 +72,13 @@ def lower_bound(method: str, problem: SignProblem, msn: str, most: int, budget: 
     """What the named method proves by itself, trying sizes up to `most`. 1 for an unknown name."""
     if problem.slack <= 0 or most <= 0 or budget.exhausted:
         return 1
+    if method == "enclosure":
+        return enclose(problem, most=most, budget=budget).lower
     require_dense_form(problem.projection, method)
     problem = dense_problem(problem)
     if problem.slack <= 0:
         return 1
     match method:
-        case "enclosure":
-            return enclose(problem, most=most, budget=budget).lower
         case "acre" | "ohare":
             return _PAPER_METHODS[method](problem, msn, most=most, budget=budget).lower
         case "acre-spectral":
@@ -98,7 +94,7 @@ def paper_method(problem: SignProblem, most: int, options: Options) -> str | Non
         return options.method if options.method in _PAPER_METHODS else None
     if not is_quickly_dense(problem.projection):
         return None
-    if options.msn == "rti" and estimated_cost(problem, most) > _PAPER_ALLOWANCE:
+    if options.msn == "rti" and estimated_cost(dense_problem(problem), most) > _PAPER_ALLOWANCE:
         return None
     return "ohare" if problem.projection.buckets > 1 else "acre"
 

@@ -46,5 +46,16 @@ def serial_blas() -> AbstractContextManager[object]:
     """A context in which BLAS uses one thread."""
     from threadpoolctl import threadpool_limits
 
+    _keep_freed_memory()
     limits: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
     return limits
+
+
+def _keep_freed_memory() -> None:
+    """Spare numpy's temporary arrays a page fault for every 4 kB, which can double a run's time.
+
+    glibc hands freed blocks back to the system unless it has seen a larger one freed, up to 32 MB.
+    """
+    import numpy as np
+
+    np.empty(31 << 20, dtype=np.uint8)

@@ -1,8 +1,9 @@
-"""The enclosure certificate: trap the refitted controls until no removal set is left.
+"""The prover: it looks for steps that the kernel accepts. No fault here can make a bound wrong.
 
-`proof` holds every step that a bound rests on, and `tuning` the heuristics that feed it.
+`climb` chooses the sizes, `attempt` cuts and shrinks, `branching` splits what stalls, and `tuning`
+chooses the multipliers.
 """
 
-from robaudit._certify.enclosure.certificate import Enclosure, enclose
+from robaudit._certify.enclosure.run import Enclosure, enclose
 
 __all__ = ["Enclosure", "enclose"]

@@ -1,129 +1,149 @@
-"""One attempt at a size k: cut and shrink until nothing is left or the region stops shrinking."""
+"""One attempt at a claim: cut and shrink until nothing is left or the region stops shrinking."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import certified
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.region import Pencil, Region, View, shrink
-from robaudit._certify.enclosure.rounds import Cutter
-from robaudit._certify.enclosure.start import HatBox, ellipsoid_start
-from robaudit._certify.enclosure.work import Work
-from robaudit._core.arrays import Floats, Indices, largest
+from robaudit._certify.enclosure import start, work
+from robaudit._certify.enclosure.rounds import Cutter, half_width
+from robaudit._certify.enclosure.shrinking import shrunk
+from robaudit._certify.enclosure.tuning.framing import Recipe, choose_layout
+from robaudit._core.arrays import Indices, largest
+from robaudit._kernel import Claim, InvalidStep
+from robaudit._kernel.steps import Layout
 
-# An attempt has stalled when, over this many rounds, the region's log size fell by less than this.
-_STALLS = ((6, 0.002), (12, 0.025))
-_HURRIED = ((4, 0.03),)
-_SLOW = ((4, 0.12),)
-# Above this typical half-width, in units of the data's spread, a region counts as wide.
+# Typical half-widths, in units of the data's spread. Above the second, a box is worth its cost.
 _WIDE = 0.3
+_VERY_WIDE = 2.0
 # A cut that falls short by fewer rows than this is near the end.
 _NEAR = 4
-# Rounds are scarce when the work that is left pays for fewer than this.
-_SCARCE = 200
+# Steady cuts give way to the target's once a round shrinks the region by less than this.
+_STEADY_GAIN = 0.06
+
+# Stop when, over this many rounds, the region's log size fell by less than this.
+Patience = tuple[tuple[int, float], ...]
+PATIENT: Patience = ((5, 0.004), (10, 0.035))
+BRISK: Patience = ((3, 0.02), (5, 0.15))
 
 
 @dataclass
 class Attempt:
-    """A region that holds the fit of every set of at most k rows that reaches the target.
+    """A claim, with what the heuristics have learned about it.
 
-    proven: no set of this many rows or fewer reaches the target.
+    on_cut: is shown the claim after each cut.
+    cutter: None until the claim has a region.
+    deficit: by how many rows the best cut fell short.
     """
 
-    frame: Frame
-    k: int
-    region: Region
-    cutter: Cutter
-    hat: HatBox | None
-    hat_failed: bool = False
-    proven: int = 0
-    wide: bool = True
+    claim: Claim
+    recipe: Recipe
+    on_cut: Callable[[Claim], None] | None = None
+    layout: Layout | None = None
+    cutter: Cutter | None = None
+    deficit: float = math.inf
 
-    @classmethod
-    def begin(cls, frame: Frame, k: int, work: Work) -> Self | None:
-        """None if no first region is found."""
-        region, hat = ellipsoid_start(frame, k, work), None
-        if region is None:
-            hat = HatBox.find(frame, k, work)
-            if hat is None:
-                return None
-            hat = hat.tightened(k, work)
-            region = hat.within(None)
-        gains = frame.p**2 - frame.q**2
-        price = max(gains[largest(gains, k)[-1]], 1e-3 * gains.sum() / k)
-        price += 2 * View.of(frame, region).half_width ** 2
-        return cls(frame, k, region, Cutter(frame, price), hat)
+    @property
+    def wide(self) -> bool:
+        return self.cutter is None or half_width(self.claim.view) > _WIDE
 
-    def narrowed(self, k: int, work: Work) -> Self:
-        """An attempt at a smaller k that starts where this one stopped."""
-        hat, region = self.hat, self.region
-        if hat is not None and self.wide:
-            hat = hat.tightened(k, work)
-            region = hat.within(region)
-        return type(self)(self.frame, k, region, self.cutter.fork(), hat)
+    def following(self, claim: Claim) -> Self:
+        """An attempt at a claim that follows from this one, from the same region."""
+        cutter = None if self.cutter is None else self.cutter.fork()
+        return replace(self, claim=claim, cutter=cutter, deficit=math.inf)
 
-    def forget(self) -> None:
-        """Keep the region and the price, and start the other heuristics afresh."""
-        self.cutter = Cutter(self.frame, self.cutter.prices.price)
+    def afresh(self, claim: Claim) -> Self:
+        """The same from a new frame."""
+        return type(self)(claim, self.recipe, self.on_cut)
 
-    def run(self, work: Work, *, hopeful: bool = True) -> None:
-        """Stop when k is proven, on a stall, or when the work runs out.
+    def settle(self, patience: Patience) -> work.Paced[None]:
+        """Go on until the claim is closed, or no step brings progress."""
+        try:
+            if self.cutter is None and not self.claim.closed:
+                yield from self._begin()
+            while self.cutter is not None:
+                yield from self._cut_and_shrink(self.cutter, patience)
+                if self.claim.closed or not self.wide or not self._affords_box():
+                    return
+                before = half_width(self.claim.view)
+                self.claim = yield from start.tightened(self.claim)
+                if half_width(self.claim.view) > 0.95 * before:
+                    return
+                self.cutter.follow(before, half_width(self.claim.view))
+        except (InvalidStep, np.linalg.LinAlgError):
+            return
 
-        Unless `hopeful`, slow progress in a wide region also stops it when rounds are scarce.
-        """
+    def suspects(self) -> Indices:
+        """Rows in the order that the cuts' adversary would remove them."""
+        assert self.cutter is not None
+        view, cutter = self.claim.view, self.cutter
+        gains = view.rows.residual**2 - cutter.q(view) ** 2
+        ranks = cutter.demand.removal + 0.1 * np.tanh(gains / (4 * cutter.prices.price))
+        return largest(ranks + 2 * view.case.gone, 2 * view.case.k + 10)
+
+    def _affords_box(self) -> bool:
+        return start.box_cost(self.claim) <= self.recipe.box_cost
+
+    def _begin(self) -> work.Paced[None]:
+        """Find a frame that leaves something to prove, and a first region in it."""
+        self.layout = yield from choose_layout(self.claim, self.recipe)
+        yield 10 * work.frame_cost(*self.claim.ground.user.columns.shape)
+        self.claim = self.claim.then(self.layout)
+        frame = self.claim.frame
+        assert frame is not None
+        if frame.p @ frame.p < frame.q**2 @ (self.claim.case.cost > 0) - np.sum(frame.q**2) * 0.05:
+            return
+        found = yield from start.sphere_start(self.claim, 1.2 if self._affords_box() else 1.03)
+        if found is not None:
+            self.claim, cutter = found
+            yield from self._steady(cutter)
+        if self.claim.closed:
+            return
+        if self._affords_box() and (not found or half_width(self.claim.view) > _VERY_WIDE):
+            boxed = yield from start.box_start(self.claim)
+            if boxed is not None:
+                self.claim = yield from start.tightened(boxed)
+                self.claim = shrunk(start.squeezed(self.claim))[0]
+        if self.claim.region is not None:
+            self.cutter = Cutter.for_target(self.claim.view)
+
+    def _steady(self, cutter: Cutter) -> work.Paced[None]:
+        """Shrink by the normal equations alone, for as long as that is quick."""
+        while not self.claim.closed:
+            before = half_width(self.claim.view)
+            self.claim, change = shrunk(self.claim)
+            after = half_width(self.claim.view)
+            if change > -_STEADY_GAIN or after < 2 * _WIDE:
+                return
+            cutter.follow(before, after)
+            precision = 0.02 * (self.claim.case.left + 1) * cutter.prices.price
+            self.claim = self.claim.then(cutter.propose(self.claim.view, precision))
+            yield cutter.cost
+
+    def _cut_and_shrink(self, cutter: Cutter, patience: Patience) -> work.Paced[None]:
         changes: list[float] = []
-        deficit = math.inf
-        view = View.of(self.frame, self.region)
-        while work.left:
-            price, spent = self.cutter.prices.price, work.spent
-            precision = 0.02 * max(min(deficit, self.k * price), 0.2 * price)
-            cut = self.cutter.cut(view, self.k, precision, work)
-            if not cut.finite:
+        deficit, left = math.inf, self.claim.case.left
+        while not self.claim.closed:
+            price, before = cutter.prices.price, half_width(self.claim.view)
+            precision = 0.02 * max(min(deficit, (left + 1) * price), 0.2 * price)
+            self.claim = self.claim.then(cutter.propose(self.claim.view, precision))
+            if self.on_cut is not None:
+                self.on_cut(self.claim)
+            yield cutter.cost
+            if self.claim.closed:
                 return
-            pencil = Pencil(cut)
-            self.proven = max(self.proven, certified(self.k, pencil, self.cutter.prices.price))
-            if self.proven == self.k:
-                return
-
-            change = 0.0
-            if self.frame.width:
-                self.region, change = shrink(self.frame, view, pencil)
-                before, view = view.half_width, View.of(self.frame, self.region)
-                self.cutter.follow(before, view.half_width)
-            self.wide = view.half_width > _WIDE
-            closer = min(deficit, -pencil.least_value + 1e-100)
-            if not self.wide or not changes or closer < _NEAR * price:
+            assert self.claim.cut is not None
+            closer = min(deficit, -float(self.claim.cut.pencil.least()) + 1e-100)
+            self.deficit = closer / cutter.prices.price
+            self.claim, change = shrunk(self.claim, damped=True)
+            after = half_width(self.claim.view)
+            cutter.follow(before, after)
+            if changes and (after < _WIDE or self.deficit < _NEAR):
                 # Near the end the cut can rise towards zero while the region stays as it is.
                 change = min(change, math.log(closer / deficit + 1e-9) / 4)
             changes.append(change)
             deficit = closer
-            if self.wide and _stalled(changes, _SLOW) and self._add_hat(work):
-                view, changes = View.of(self.frame, self.region), []
-                continue
-            hurried = not hopeful and self.wide and work.left < _SCARCE * (work.spent - spent)
-            if _stalled(changes, _HURRIED if hurried else _STALLS):
+            if any(len(changes) > n and -sum(changes[-n:]) < fall for n, fall in patience):
                 return
-
-    def _add_hat(self, work: Work) -> bool:
-        if self.hat is not None or self.hat_failed:
-            return False
-        self.hat = HatBox.find(self.frame, self.k, work)
-        if self.hat is None:
-            self.hat_failed = True
-            return False
-        self.region = self.hat.within(self.region)
-        return True
-
-    def suspects(self) -> Indices:
-        """Rows in the order that the cuts' adversary would remove them."""
-        gains: Floats = (self.frame.p - self.frame.columns @ self.region.centre) ** 2
-        gains = gains - self.cutter.prices.q**2
-        ranks = self.cutter.demand.removal + 0.1 * np.tanh(gains / (4 * self.cutter.prices.price))
-        return largest(ranks, 2 * self.k + 10)
-
-
-def _stalled(changes: list[float], rules: tuple[tuple[int, float], ...]) -> bool:
-    return any(len(changes) >= count and -sum(changes[-count:]) < fall for count, fall in rules)

@@ -1,102 +1,146 @@
-"""The search over k for the largest size that can be certified."""
+"""The search over k, and over the kinds of frame, for the largest size that can be certified."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from robaudit._certify.enclosure.attempt import Attempt
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.work import Work, cut_cost
+from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.attempt import PATIENT, Attempt
+from robaudit._certify.enclosure.branching import Brancher
+from robaudit._certify.enclosure.quotas import by_quotas, small_levels
+from robaudit._certify.enclosure.tuning.framing import Recipe, recipes
+from robaudit._core.arrays import Indices
+from robaudit._kernel import Claim
+from robaudit._kernel.steps import Narrow
 
 _FIRST_RETREAT = 0.04
-_RETREAT_WITHOUT_START = 0.15
-_LARGEST_RETREAT = 0.3
-_ADVANCE = 1.5
-# A size deserves patience once this share of it is known to be safe.
-_HOPEFUL = 0.85
+_RETREAT_WITHOUT_START = 0.25
+_LARGEST_RETREAT = 0.35
+# Each recipe closes in on its limit to the first share, and the best one to the second.
+_COARSE, _FINE = 0.04, 0.001
 # A frame and its regions serve sizes down to this share of the one that they were made for.
-_REUSE = 0.75
+_REUSE = 0.85
+_FIRST_ALLOWANCE = 0.4
+_CHEAP_BOX = 0.008
+
+
+@dataclass
+class Ladder:
+    """The attempts with one recipe: the least size that failed, and the last with a region."""
+
+    recipe: Recipe
+    failed: int
+    _stalled: Attempt | None = None
+    _made_for: int = 0
+
+    def attempt(self, root: Claim, k: int) -> Attempt:
+        """An attempt at a smaller size, from where the last one stalled if its frame suits."""
+        if self._stalled is not None and k >= _REUSE * self._made_for:
+            return self._stalled.following(self._stalled.claim.then(Narrow(k)))
+        self._stalled, self._made_for = None, k
+        return Attempt(root.then(Narrow(k)), self.recipe)
+
+    def fail(self, attempt: Attempt) -> None:
+        self.failed = attempt.claim.case.k
+        self._stalled = self._stalled if attempt.cutter is None else attempt
 
 
 @dataclass
 class Climb:
-    """Attempts at several sizes, each from the region of the nearest larger one that stalled.
+    """Raises `best.proven` towards `most`, which the caller may lower at any pause.
 
-    frame_for: makes a frame that suits a size, if it can.
-    safe: no set of this many rows or fewer reaches the target.
-    failed: the smallest size given up on.
-    stalled: the last few attempts that did not succeed, largest size first.
-    trapped: whether the region had at least become narrow at `failed`.
+    leads: orders of rows, most suspect first, for the caller to take and search from.
+    last: the attempt at the smallest size that failed.
+    is_first_pass: whether branching has yet to begin.
     """
 
-    frame_for: Callable[[int], Frame | None]
-    work: Work
-    safe: int
-    failed: int
-    stalled: list[Attempt] = field(default_factory=list)
-    trapped: bool = False
-    _made_for: int = 0
+    root: Claim
+    most: int
+    best: Claim = field(init=False)
+    leads: list[Indices] = field(default_factory=list)
+    last: Attempt | None = None
+    is_first_pass: bool = True
 
-    def run(self, first: int | None = None, gap: float = 0.0) -> int:
-        """Close in until `failed` is next to `safe`, or within the share `gap` of it.
+    def __post_init__(self) -> None:
+        self.best = self.root
 
-        By default the largest size comes first, since it often succeeds. After a failure the
-        search retreats in growing steps, and after a success it bisects.
-        """
-        k, retreat = first or self.failed - 1, _FIRST_RETREAT
-        while self.safe < k and self.work.left:
-            attempt = self._attempt(k)
-            if attempt is None:
-                retreat = max(retreat, _RETREAT_WITHOUT_START)
-            else:
-                self.safe = max(self.safe, attempt.proven)
+    @property
+    def safe(self) -> int:
+        return max(self.best.proven, 0)
+
+    def run(self) -> work.Paced[None]:
+        """Its path depends on the problem and on `most` alone, never on the work allowed."""
+        choices = yield from recipes(self.root.then(Narrow(self.most)))
+        ladders = [Ladder(recipe, self.most + 1) for recipe in choices]
+        winner = ladders[0]
+        yield from self._close_in(winner, self.most, _COARSE)
+        for ladder in ladders[1:]:
+            safe = self.safe
+            yield from self._close_in(ladder, safe + 1 + math.floor(_COARSE * safe), _COARSE)
+            winner = ladder if self.safe > safe else winner
+        yield from self._close_in(winner, (self.safe + winner.failed) // 2, _FINE)
+        self.is_first_pass = False
+        yield from self._branch(sorted(choices, key=lambda recipe: recipe != winner.recipe))
+
+    def _offer(self, claim: Claim) -> None:
+        if claim.proven > self.best.proven and claim.origin is self.root.origin:
+            self.best = claim
+
+    def _close_in(self, ladder: Ladder, k: int, gap: float) -> work.Paced[None]:
+        """Try k. After a failure retreat in growing steps; after a success advance in them."""
+        retreat, advance = _FIRST_RETREAT, max(k - self.safe, 1)
+        while self.safe < (k := min(k, self.most)) < ladder.failed:
+            attempt = ladder.attempt(self.root, k)
+            attempt.on_cut = self._offer
+            yield from attempt.settle(PATIENT)
+            self._offer(attempt.claim)
             if self.safe < k:
-                self.failed, self.trapped = k, attempt is not None and not attempt.wide
+                ladder.fail(attempt)
+                self._note_failure(attempt)
+                retreat = max(retreat, _RETREAT_WITHOUT_START * (attempt.cutter is None))
+                k = max((self.safe + k) // 2, k - max(1, round(retreat * k)))
+                retreat = max(retreat, min(1.5 * retreat, _LARGEST_RETREAT))
             else:
-                retreat = 1.0
-            if self.failed - self.safe <= gap * self.safe:
-                break
-            if self.safe < k:
-                k = max((self.safe + self.failed) // 2, k - max(1, round(retreat * k)))
+                retreat, advance = 1.0, 4 * advance
+                middle = (
+                    (self.safe + ladder.failed) // 2 if ladder.failed <= self.most else self.most
+                )
+                k = min(middle, self.safe + advance)
+            if ladder.failed - self.safe <= gap * self.safe + 1:
+                return
+
+    def _note_failure(self, attempt: Attempt) -> None:
+        if attempt.cutter is not None and not attempt.wide:
+            self.leads.append(attempt.suspects())
+        if self.last is None or not self.safe < self.last.claim.case.k < attempt.claim.case.k:
+            self.last = attempt
+
+    def _branch(self, choices: list[Recipe]) -> work.Paced[None]:
+        """Branch and bound at ever larger sizes. The ways to do it take turns."""
+        brancher = Brancher(self.leads.append)
+        ways = [(replace(recipe, box_cost=_CHEAP_BOX), False) for recipe in choices[:3]]
+        allowance, advance = _FIRST_ALLOWANCE, 1
+        while self.safe < self.most:
+            k = min(self.safe + advance, self.most)
+            root = self.root.then(Narrow(k))
+            if small_levels(root) and not any(quotas for _, quotas in ways):
+                ways.insert(1, (Recipe(), True))
+            runs = []
+            for recipe, quotas in ways:
+                attempt = Attempt(root, recipe)
+                runs.append(
+                    by_quotas(attempt, brancher, self.safe) if quotas else brancher.conquer(attempt)
+                )
+            place, claim, spent = yield from work.race(
+                runs, allowance, limit=4 * allowance if advance > 1 else math.inf
+            )
+            if claim is not None:
+                self._offer(claim)
+                ways.insert(0, ways.pop(place))
+                advance = 2 * advance if spent < allowance else advance
+                allowance = max(allowance, 2 * spent)
+            elif advance > 1:
+                advance //= 2
             else:
-                k = min((self.safe + self.failed) // 2, math.ceil(_ADVANCE * k))
-            retreat = max(retreat, min(2 * retreat, _LARGEST_RETREAT))
-        if not gap:
-            self._resume()
-        return self.safe
-
-    def _resume(self) -> None:
-        """The heuristics are noisy, so a size that stalled just short may succeed by another path.
-
-        It is tried again from where it stands, and then from the start.
-        """
-        if not self.stalled:
-            return
-        last = self.stalled[-1]
-        if last.wide and last.k == self.safe + 1 and last.proven >= _HOPEFUL * last.k:
-            last.forget()
-            last.run(self.work)
-            if last.proven < last.k and self.work.left:
-                last = Attempt.begin(last.frame, last.k, self.work) or last
-                last.run(self.work)
-            self.safe = max(self.safe, last.proven)
-
-    def _begin(self, k: int) -> Attempt | None:
-        if self.stalled and k >= _REUSE * self._made_for:
-            return self.stalled[-1].narrowed(k, self.work)
-        frame = self.frame_for(k)
-        if frame is None:
-            return None
-        self.work.spend(2 * cut_cost(frame))
-        return Attempt.begin(frame, k, self.work)
-
-    def _attempt(self, k: int) -> Attempt | None:
-        attempt = self._begin(k)
-        if attempt is None:
-            return None
-        attempt.run(self.work, hopeful=self.safe >= _HOPEFUL * k)
-        if attempt.proven < k:
-            if not self.stalled or attempt.frame is not self.stalled[-1].frame:
-                self._made_for = k
-            self.stalled = [*self.stalled[-2:], attempt]
-        return attempt
+                yield 0.0
+                if self.most >= k:
+                    return

@@ -1,87 +1,64 @@
-"""Making cuts: the heuristics choose, the proof steps bound, and what was learned is kept."""
+"""Choosing one cut after another, each from what the last one learned."""
 
 from copy import copy, deepcopy
 from dataclasses import replace
+from math import comb
 from typing import Self
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.block import Block
-from robaudit._certify.enclosure.proof.cut import Prices, allowance, mean_charges, plain_bound
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.region import Quadratic, View
-from robaudit._certify.enclosure.tuning.buckets import Outcome, bound_block
-from robaudit._certify.enclosure.tuning.grid import NODES, Grid
-from robaudit._certify.enclosure.tuning.prices import Demand, Market
-from robaudit._certify.enclosure.tuning.rows import Spread, best_hinge, parabola
-from robaudit._certify.enclosure.work import Work
-from robaudit._core.arrays import Floats, Indices
-from robaudit._core.threads import map_threads, row_blocks
+from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.tuning.cells import Batch, choose_batches
+from robaudit._certify.enclosure.tuning.grid import Grid
+from robaudit._certify.enclosure.tuning.lists import choose_lists
+from robaudit._certify.enclosure.tuning.nodes import choose_nodes
+from robaudit._certify.enclosure.tuning.prices import Demand, Doubtful, Loads, Market, Prices
+from robaudit._certify.enclosure.tuning.rows import Spread, parabola
+from robaudit._core.arrays import Floats, Indices, Mask, group_sums, largest
+from robaudit._core.threads import map_threads
+from robaudit._kernel.frame import Frame
+from robaudit._kernel.steps import Cut, Lists, Nodes
+from robaudit._kernel.view import View, padded
 
-# Rows that get nodes in one round, and in one block.
-_MOST_NODED = 60_000
-_BLOCK_ROWS = 2_000
 # In wider intervals the charges lose less than nodes do.
 _WIDEST_FOR_NODES = 3.0
+# A round may lower the price to this share, so rows that could go at that price are looked at.
+_LOWEST_PRICE = 0.4
+
+
+def half_width(view: View) -> float:
+    """Root mean square half-width of the intervals, in units of the data's spread."""
+    return float(np.sqrt(np.mean((view.rows.high - view.rows.low) ** 2)) / 2)
 
 
 class Cutter:
-    """Makes one cut after another for a frame, each starting from the last one's multipliers.
+    """Proposes the cuts of one kind, steady or not, for one frame.
 
-    With `against_zero`, q is p and is not refitted. The cut then says only that the refit is no
-    worse than the zero fit, which holds for every removal set.
+    doubt: (n,) what the last cut gave away on each row, on average over the region.
+    cost: the work that it took.
     """
 
-    def __init__(self, frame: Frame, price: float, *, against_zero: bool = False) -> None:
-        self.frame = replace(frame, q=frame.p) if against_zero else frame
-        self.against_zero = against_zero
-        self.prices = Prices.of(self.frame, price, np.zeros(frame.q_columns.shape[1]))
-        self.demand = Demand.none(self.frame.q)
-        self.grid = Grid.blank(len(frame.sizes))
-        self.stiffness, self.last_move = 1.0, 0.0
+    def __init__(self, frame: Frame, price: float, *, steady: bool) -> None:
+        self.frame, self.steady = frame, steady
+        user, rows = frame.user, len(frame.p)
+        self.prices = Prices(price, np.zeros(user.columns.shape[1]), np.zeros(len(user.sizes)))
+        self.demand, self.doubt, self.cost = Demand.none(rows), np.zeros(rows), 0.0
+        self._grid: Grid | None = None
+        self._stiffness, self._last_move = 1.0, 0.0
+        self._damping, self._last_turn = 2.0, 0 * self.prices.q_fit
+
+    @classmethod
+    def for_target(cls, view: View) -> Self:
+        """Starts at the price for which k rows go at the centre, raised for the region's width."""
+        rows, left = view.rows, max(view.case.left, 1)
+        gains = np.where(rows.cost == 1, rows.residual**2 - view.frame.q**2, 0.0)
+        price = max(gains[largest(gains, left)[-1]], 1e-3 * abs(gains.sum()) / left, 1e-6)
+        return cls(view.frame, float(price) + 2 * half_width(view) ** 2, steady=False)
 
     def fork(self) -> Self:
         twin = copy(self)
-        twin.demand, twin.grid = deepcopy(self.demand), deepcopy(self.grid)
+        twin.demand, twin._grid = deepcopy(self.demand), deepcopy(self._grid)
         return twin
-
-    def cut(self, view: View, k: int, precision: float, work: Work) -> Quadratic:
-        """A quadratic that is at most zero at the fit of any k rows that reach the target.
-
-        For j < k rows the same holds with price·(k − j) added. `precision` is about how much of
-        the constant the heuristics may give away.
-        """
-        frame = self.frame
-        price = self.prices.price
-        # Every move is taken to be uncertain by this much, which smooths the choices.
-        blur = np.sqrt(price) * min(0.05, precision / price / np.sqrt(k) / 4)
-        spread, charges = Spread.of(view, blur), mean_charges(frame, view)
-        # The first cut finds the price's level without nodes, which would follow it too slowly.
-        too_early = self.against_zero or not self.last_move or view.half_width > _WIDEST_FOR_NODES
-        blocks = [] if too_early else self._blocks(view, charges)
-        noded = np.concatenate([np.empty(0, dtype=np.intp), *(block.rows for block in blocks)])
-        plain = np.delete(np.arange(frame.rows), noded)
-
-        market = Market(frame, view, spread, k, plain, charges, noded, self.demand, self.stiffness)
-        prices = market.improve(self.prices, 1e-3 * blur**2, move_q=not self.against_zero)
-        self._adapt(prices)
-        slack = precision / (sum(len(block.buckets) for block in blocks) + 1)
-
-        def with_nodes(block: Block) -> Outcome:
-            grid = self.grid.take(block.buckets)
-            return bound_block(frame, view, spread, prices, block, grid, slack)
-
-        def without_nodes(block: slice) -> Quadratic:
-            return self._plain(view, spread, charges, plain[block])
-
-        constant = -k * prices.price - allowance(frame, view, prices.q_fit)
-        total = Quadratic(constant, np.zeros(frame.width), np.zeros((frame.width,) * 2))
-        for block, outcome in zip(blocks, map_threads(with_nodes, blocks), strict=True):
-            self.grid.put(block.buckets, outcome.grid)
-            self.demand.put(block.rows, outcome.demand)
-            total += outcome.bound
-        work.spend_on_cut(frame, len(noded) * NODES, len(blocks))
-        return sum(map_threads(without_nodes, row_blocks(len(plain))), total)
 
     def follow(self, before: float, after: float) -> None:
         """Lower the price as the intervals narrow, in so far as it pays for their width."""
@@ -89,33 +66,137 @@ class Cutter:
         factor = max(after / (before + 1e-100), 0.1) ** (2 * share)
         self.prices = replace(self.prices, price=self.prices.price * factor)
 
-    def _adapt(self, prices: Prices) -> None:
-        """Take smaller steps while the price swings, and larger ones while it drifts."""
-        move = prices.price - self.prices.price
-        factor = 0.75 if move * self.last_move > 0 else 1.5
-        self.stiffness = float(np.clip(self.stiffness * factor, 0.7, 8))
-        self.prices, self.last_move = prices, move or 1e-100
+    def q(self, view: View) -> Floats:
+        """q̃ under the present fit."""
+        if self.steady:
+            return view.rows.residual / 2
+        user, prices = self.frame.user, self.prices
+        return (
+            self.frame.q
+            - user.columns @ prices.q_fit
+            - user.local[:, 0] * prices.q_means[user.cell]
+        )
 
-    def _blocks(self, view: View, charges: Floats) -> list[Block]:
-        """The buckets whose charges could cost most, which therefore get nodes instead."""
-        frame, prices = self.frame, self.prices
-        gain = np.maximum(view.farthest**2 - prices.q**2 + charges - 0.8 * prices.price, 0)
-        risk = frame.bucket_sums(np.minimum(gain, charges)) * (frame.sizes > 1)
-        buckets = np.flatnonzero((risk > 0) & (frame.sizes <= _MOST_NODED))
-        buckets = buckets[np.argsort(-risk[buckets] / frame.sizes[buckets], kind="stable")]
-        ends = np.cumsum(frame.sizes[buckets])
-        buckets, ends = buckets[ends <= _MOST_NODED], ends[ends <= _MOST_NODED]
-        if not len(buckets):
+    def propose(self, whole: View, precision: float) -> Cut:
+        """`precision` is about how much of the cut's constant the choices may give away."""
+        view, price = whole.halved if self.steady else whole, self.prices.price
+        # Every move is taken to be uncertain by this much, which smooths the choices.
+        blur = np.sqrt(price) * min(0.05, precision / price / np.sqrt(view.case.left + 1) / 4)
+        q = self.q(whole)
+        doubtful = Doubtful.of(view, q, price, blur, _LOWEST_PRICE)
+        batches = self._batches(view, doubtful, q, 3 * precision)
+        apart = np.zeros(len(q) + 1, dtype=bool)
+        for batch in batches:
+            apart[batch.rows] = True
+        apart = apart[:-1]
+        self._move_prices(view, q, doubtful.without(apart), apart, blur)
+
+        q, price = self.q(whole), self.prices.price
+        doubtful = Doubtful.of(view, q, price, blur, 1.0).without(apart)
+        rows, curvature, slope = self._parabolas(view, doubtful, q, apart)
+        allowed = precision / (sum(len(batch.cells) for batch in batches) + 1)
+        if self._grid is None and any(batch.most is None for batch in batches):
+            self._grid = Grid.blank(len(self.frame.wide.sizes))
+        parts = map_threads(lambda batch: self._tune(view, batch, q, blur, allowed), batches)
+        self.cost = work.round_cost(*view.rows.moves.shape) + work.row_cost(len(doubtful.places))
+        self.cost += sum(cost for _, cost in parts)
+        return Cut(
+            self.steady,
+            price,
+            self.prices.q_fit[: 0 if self.steady else None],
+            self.prices.q_means[: 0 if self.steady else None],
+            rows.astype(np.int32),
+            curvature.astype(np.float32),
+            slope.astype(np.float32),
+            tuple(part for part, _ in parts if isinstance(part, Nodes)),
+            tuple(part for part, _ in parts if isinstance(part, Lists)),
+        )
+
+    def _batches(self, view: View, doubtful: Doubtful, q: Floats, tolerance: float) -> list[Batch]:
+        """The cells whose charges would cost too much."""
+        wide = self.frame.wide
+        if not wide.batches:
             return []
-        count = -(-int(ends[-1]) // _BLOCK_ROWS)
-        part = (ends - 1) * count // ends[-1]
-        return [Block.of(frame, buckets[part == index]) for index in np.unique(part)]
+        places, gone = doubtful.places, np.flatnonzero(view.case.gone)
+        removal = doubtful.hinge(q[places], self.prices.price).removal
+        losses = group_sums(wide.cell[places], removal * doubtful.charges, len(wide.sizes))
+        lost = (wide.local[gone, 0] * view.rows.residual[gone]) ** 2 + view.rows.radius[gone] ** 2
+        losses += group_sums(wide.cell[gone], lost * (wide.local[gone, 0] > 0), len(wide.sizes))
+        # The first cut finds the price's level without nodes, which would follow it too slowly.
+        nodes = not self.steady and self._last_move != 0 and half_width(view) < _WIDEST_FOR_NODES
+        return choose_batches(view, losses, tolerance, nodes=nodes)
 
-    def _plain(self, view: View, spread: Spread, charges: Floats, rows: Indices) -> Quadratic:
-        spread, q = spread.take(rows), self.prices.q[rows]
-        prices = self.prices.price - charges[rows]
-        mean = spread.mean - view.residual[rows]
-        hinge = best_hinge(mean, q**2 + prices, spread)
-        self.demand.put(rows, Demand(hinge.removal, hinge.softness, (1 - hinge.removal) * q, q**2))
-        slope = parabola(mean, spread, hinge.bend, hinge.slope)
-        return plain_bound(self.frame, view, rows, q, prices, 1 - hinge.bend, slope)
+    def _move_prices(
+        self, view: View, q: Floats, doubtful: Doubtful, apart: Mask, blur: float
+    ) -> None:
+        user, cost = self.frame.user, view.case.cost
+        gone, stale = (
+            np.flatnonzero(view.case.gone & ~apart),
+            np.flatnonzero(apart | view.case.gone),
+        )
+        self.demand.put(gone, Demand(np.ones(len(gone)), np.zeros(len(gone)), q[gone]))
+        refitted = group_sums(user.cell[apart], view.rows.q_local[apart, 0], len(user.sizes)) > 0
+        market = Market(
+            view.case.left,
+            doubtful,
+            Loads.of(user, q, cost, doubtful.places),
+            Loads.of(user, q, cost, stale),
+            self.demand.take(stale),
+            self._stiffness,
+            self._damping,
+            None if self.steady else ~refitted,
+        )
+        prices = market.improve(self.prices, 1e-3 * blur**2, _LOWEST_PRICE)
+        # Take smaller steps while the price swings, and larger ones while it drifts.
+        move = prices.price - self.prices.price
+        factor = 0.75 if move * self._last_move > 0 else 1.5
+        self._stiffness = min(max(self._stiffness * factor, 0.7), 8)
+        turn = prices.q_fit - self.prices.q_fit
+        factor = 0.7 if turn @ self._last_turn >= 0 else 2.0
+        self._damping, self._last_turn = min(max(self._damping * factor, 1.0), 40), turn
+        self.prices, self._last_move = prices, move or 1e-100
+
+    def _parabolas(
+        self, view: View, doubtful: Doubtful, q: Floats, apart: Mask
+    ) -> tuple[Indices, Floats, Floats]:
+        """The rows outside the batches that need a parabola of their own, and its coefficients."""
+        places, spread, price = doubtful.places, doubtful.spread, self.prices.price
+        hinge = doubtful.hinge(q[places], price)
+        self.demand, self.doubt = Demand.none(len(q)), np.zeros(len(q))
+        self.demand.put(places, Demand(hinge.removal, hinge.softness, hinge.removal * q[places]))
+        at_mean = np.maximum(doubtful.mean**2 - doubtful.cap(q[places], price), 0)
+        self.doubt[places] = hinge.cost - at_mean + hinge.removal * doubtful.charges
+
+        bent, gone = hinge.bend > 0, np.flatnonzero(view.case.gone & ~apart)
+        slope = parabola(doubtful.mean, spread, hinge.bend, hinge.slope)[bent]
+        flat = np.zeros(len(gone))
+        return (
+            np.append(places[bent], gone),
+            np.append(1 - hinge.bend[bent], flat),
+            np.append(slope, flat),
+        )
+
+    def _tune(
+        self, view: View, batch: Batch, q: Floats, blur: float, slack: float
+    ) -> tuple[Nodes | Lists, float]:
+        """One batch's step and its cost. Batches share no cell, so they can run side by side."""
+        rows, q, price = view.rows.take(batch.rows), padded(q, batch.rows), self.prices.price
+        step: Nodes | Lists
+        if batch.most is None:
+            assert self._grid is not None
+            grid = self._grid.take(batch.cells)
+            step, grid, demand = choose_nodes(batch.cells, rows, q, price, blur, grid, slack)
+            self._grid.put(batch.cells, grid)
+            cost = work.nodes_cost(*rows.moves.shape)
+        else:
+            step, demand, visits = choose_lists(
+                view, batch.cells, rows, q, price, batch.most, slack
+            )
+            sets = sum(comb(q.shape[1], count) for count in range(batch.most + 1))
+            cost = work.lists_cost(visits + len(q), q.shape[1], sets)
+        self.demand.put(batch.rows, demand)
+        swing = np.sqrt(np.maximum(demand.removal * (1 - demand.removal), 0))
+        spread = Spread.of(rows, blur)
+        doubt = swing * 2 * np.sqrt(spread.variance * (rows.residual**2 + spread.variance))
+        self.doubt[batch.rows[batch.rows >= 0]] = doubt[batch.rows >= 0]
+        return step, cost

@@ -1,120 +1,148 @@
-"""The first region: one that holds the refitted controls whichever k rows are removed."""
+"""The first region: one that holds the refitted controls whichever rows of the case are removed."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.hat import image
-from robaudit._certify.enclosure.proof.region import Pencil, Region, View
+from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.rounds import Cutter
-from robaudit._certify.enclosure.work import Work, hat_cost
-from robaudit._core.arrays import Floats, largest
+from robaudit._certify.enclosure.tuning.leverage import Regressors, capped
+from robaudit._core.arrays import Floats, largest, row_squares
+from robaudit._kernel import Claim, InvalidStep
+from robaudit._kernel.claim import trial_ellipsoid
+from robaudit._kernel.region import Quadratic
+from robaudit._kernel.steps import Box, Sphere, Squeeze, Tighten
 
-_ELLIPSOID_TRIES = 12
-_FEWEST_PASSES = 6
-_MOST_PASSES = 40
+_SPHERE_TRIES = 7
+_BOX_PASSES = 24
 # No cut gets anywhere in a box of this half-width, in units of the data's spread.
 _USELESS = 12.0
-_ROOM = 1.03
+_ROOM = 1.1
 
 
-def ellipsoid_start(frame: Frame, k: int, work: Work) -> Region | None:
-    """An ellipsoid on whose surface every fit is worse than the zero fit, if one is found.
-
-    A sum of squares is convex, so its minimum then lies inside. The cost is linear in n.
-    """
-    squares = frame.p**2
-    axes = np.eye(frame.width) * 8 * np.sqrt(squares[largest(squares, k)].sum() + 1e-6)
-    if frame.width == 0:
-        return Region.ellipsoid(frame, axes)
-    view = View.of(frame, Region.ellipsoid(frame, axes))
-    cutter = Cutter(frame, 2 * float(np.mean(view.radius**2)), against_zero=True)
-    for _ in range(_ELLIPSOID_TRIES):
-        cut = cutter.cut(view, k, 0.01 * k * cutter.prices.price, work)
-        if not cut.finite:
-            break
-        pencil = Pencil(cut, sphere_only=True)
-        if pencil.least_value > 0:
-            return view.region
-        if not work.left or pencil.values.mean() < -0.6 * cut.constant:
-            break
+def sphere_start(claim: Claim, least_ratio: float) -> work.Paced[tuple[Claim, Cutter] | None]:
+    """An ellipsoid that the normal equations cannot leave. The cost is linear in n."""
+    frame, case = claim.frame, claim.case
+    assert frame is not None
+    design, left, free = Regressors.of(frame.wide), max(case.left, 1), case.cost == 1
+    if design.columns.shape[1] * left > 1.1 * np.count_nonzero(free) + (case.cost > 1).sum() * left:
+        return None
+    # The best shape gives the rows that may go like intervals, as far as they can be had.
+    weights = yield from capped(design, (case.cost > 0).astype(np.float64), free, 0.6 / left)
+    values, vectors = np.linalg.eigh(design.weighted(weights)[0])
+    if values.min(initial=1.0) < 1e-7:
+        return None
+    axes = vectors / np.sqrt(values)
+    pulls = np.sqrt(row_squares(design.columns @ axes)) * np.abs(frame.p) * weights * free
+    radius = 5 * pulls[largest(pulls, left)].sum() + 0.1
+    axes *= radius
+    view = trial_ellipsoid(frame, case, axes)
+    squares = (view.rows.radius + np.abs(frame.p) / 2) ** 2 * weights * free
+    price = min(3 * squares.max(), 0.6 * radius**2 / left)
+    cutter = Cutter(frame, float(price) + 1e-3, steady=True)
+    for attempt in range(_SPHERE_TRIES):
+        cut = cutter.propose(view, 0.01 * left * cutter.prices.price)
+        yield cutter.cost
+        try:
+            return claim.then(Sphere(axes, cut)), cutter
+        except InvalidStep as failure:
+            found = failure.evidence
+        if not isinstance(found, Quadratic):
+            return None
+        pencil = found.pencil
+        depth, mean = -pencil.constant, pencil.values.mean()
+        if mean < (0.6 if attempt == 0 else 1.0) * least_ratio * depth or mean <= 0:
+            return None
         # Lengthen the axes along which the cut is flat: that shifts the rows' attention to them.
-        stretch = np.clip(pencil.values / pencil.values.mean(), 0.3, 3) ** -0.4
-        axes = axes @ pencil.vectors * (stretch / np.exp(np.log(stretch).mean()))
-        view = View.of(frame, Region.ellipsoid(frame, axes))
+        stretch = np.clip(pencil.values / mean, 0.3, 3) ** -0.4
+        axes = axes @ pencil.vectors * (stretch / np.exp(np.log(stretch).mean())) * 1.5
+        cutter.prices = replace(cutter.prices, price=cutter.prices.price * 2.25)
+        try:
+            view = trial_ellipsoid(frame, case, axes)
+        except InvalidStep:
+            return None
     return None
 
 
-@dataclass(frozen=True)
-class HatBox:
-    """A box that holds the fit without any k rows, from the normal equations. A pass costs n²."""
+def box_cost(claim: Claim) -> float:
+    assert claim.frame is not None
+    wide = claim.frame.wide
+    rows, width = wide.columns.shape
+    return work.box_cost(rows, width, float((wide.local[:, 0] > 0).mean()))
 
-    frame: Frame
-    k: int
-    box: Floats
 
-    @classmethod
-    def find(cls, frame: Frame, k: int, work: Work) -> Self | None:
-        """Guess boxes until the normal equations map one into itself."""
-        lengths = np.linalg.norm(frame.columns, axis=1)
-        if work.left < _FEWEST_PASSES * hat_cost(frame) or _expands(frame, lengths, k):
-            return None
-        guess = np.tile(3 * k * lengths * np.linalg.norm(frame.p) / frame.rows, (2, 1))
-        boost = np.ones_like(guess)
-        for _ in range(_FEWEST_PASSES + _passes(frame, 0.3 * work.left)):
-            work.spend(hat_cost(frame))
-            mapped = image(frame, k, guess, work.budget)
-            if (mapped < guess).all():
-                return cls(frame, k, mapped)
-            if not work.left or np.median(mapped) > _USELESS or mapped.max() > _USELESS**4:
-                break
-            # Overshoot where the box keeps growing, and leave a little room everywhere.
-            boost = np.where(mapped > guess, np.minimum(boost * 1.4, 5), 1.0)
-            guess = _ROOM * mapped + boost * np.maximum(mapped - guess, 0) + _floor(frame)
+def box_start(claim: Claim) -> work.Paced[Claim | None]:
+    """Guess boxes until the normal equations map one into itself. A pass costs n²."""
+    frame, left = claim.frame, max(claim.case.left, 1)
+    assert frame is not None
+    lengths = np.sqrt(row_squares(frame.wide.columns))
+    if _expands(claim, lengths):
         return None
-
-    def tightened(self, k: int, work: Work) -> Self:
-        """For this k or a smaller one. The fit is its own image, so it lies in the box's image."""
-        box, passes = self.box, _passes(self.frame, 0.05 * work.left) + (k < 0.94 * self.k)
-        for _ in range(passes):
-            work.spend(hat_cost(self.frame))
-            before, box = box, np.minimum(box, image(self.frame, k, box, work.budget))
-            if box.sum() > 0.98 * before.sum():
+    floor = 1e-3 * np.sqrt(frame.wide.columns.shape[1] * (frame.p @ frame.p)) / len(lengths) + 1e-9
+    guess = np.tile(3 * left * lengths * np.linalg.norm(frame.p) / len(lengths), (2, 1)) + floor
+    boost, strikes = np.ones_like(guess), 0
+    before: tuple[Floats, Floats] | None = None
+    for _ in range(_BOX_PASSES):
+        yield box_cost(claim)
+        try:
+            return claim.then(Box(*(guess * [[-1], [1]]).astype(np.float32)))
+        except InvalidStep as failure:
+            if failure.evidence is None:
                 break
-        return type(self)(self.frame, k if passes else self.k, box)
+            mapped = np.array(failure.evidence) * [[-1], [1]]
+        if not (np.median(mapped) < _USELESS and mapped.max() < _USELESS**4):
+            break
+        # Growth that is as fast as the guesses' means that the map does not contract.
+        growing = mapped > guess
+        if (
+            before
+            and growing.mean() > 0.5
+            and (mapped - before[1])[growing].sum() > 1.02 * (guess - before[0])[growing].sum() > 0
+        ):
+            strikes += 1
+            if strikes == 3:
+                break
+        before = guess, mapped
+        # Overshoot where the box keeps growing, and leave a little room everywhere.
+        boost = np.where(mapped > guess, np.minimum(boost * 1.4, 5), 1.0)
+        guess = _ROOM * mapped + boost * np.maximum(mapped - guess, 0) + floor
+    return None
 
-    def within(self, region: Region | None) -> Region:
-        """The part of the region that is in the box, or the box inside a small ellipsoid."""
-        low, high = -self.box[1], self.box[0]
-        if region is not None:
-            return replace(
-                region, low=np.maximum(region.low, low), high=np.minimum(region.high, high)
-            )
-        columns = self.frame.columns
-        squares = np.maximum(self.box.mean(axis=0), _floor(self.frame)) ** 2
-        weights = 1 / squares
-        for _ in range(6):
-            inverse = np.linalg.inv((columns * weights[:, None]).T @ columns)
-            binding = np.einsum("ij,ij->i", columns @ inverse, columns) / squares
-            weights *= np.sqrt(binding / binding.mean()) + 1e-3
-        return Region.around_box(self.frame, low, high, weights / weights.mean())
+
+def tightened(claim: Claim) -> work.Paced[Claim]:
+    """The fit is its own image, so it lies in the image of the intervals."""
+    # A pass must pay for itself: the dearer it is, the more it has to narrow the intervals.
+    wanted = min(0.015 + 0.25 * box_cost(claim), 0.1)
+    for _ in range(_BOX_PASSES):
+        yield box_cost(claim)
+        before, claim = claim.view.rows, claim.then(Tighten())
+        after = claim.view.rows
+        if (after.high - after.low).sum() > (1 - wanted) * (before.high - before.low).sum():
+            break
+    return claim
 
 
-def _expands(frame: Frame, lengths: Floats, k: int) -> bool:
+def squeezed(claim: Claim) -> Claim:
+    """With a cut that fits the ellipsoid closely around the intervals."""
+    rows = claim.view.rows
+    half = (rows.high - rows.low) / 2
+    squares = np.maximum(half, 1e-3 * half.mean() + 1e-100) ** 2
+    weights = 1 / squares
+    for _ in range(6):
+        gram = (rows.moves * weights[:, None]).T @ rows.moves
+        binding = np.einsum("ij,ij->i", rows.moves @ np.linalg.inv(gram), rows.moves) / squares
+        weights *= np.sqrt(binding / binding.mean()) + 1e-3
+    return claim.then(Squeeze((weights / (weights @ squares)).astype(np.float32)))
+
+
+def _expands(claim: Claim, lengths: Floats) -> bool:
     """Whether a few rows show that the map widens a box shaped like `lengths`: a cheap refusal."""
+    assert claim.frame is not None
+    case, columns = claim.case, claim.frame.wide.columns
+    if case.level.any() or case.left == 0:
+        return False
     rows = np.flatnonzero(lengths > lengths.mean() / 4)
     rows = rows[:: len(rows) // 16 + 1]
-    scores = np.abs(frame.columns[rows] @ frame.columns.T) * lengths
-    widths = np.partition(scores, -k)[:, -k:].sum(axis=1)
+    scores = np.abs(columns[rows] @ columns.T) * lengths * (case.cost == 1)
+    widths = np.partition(scores, -case.left)[:, -case.left :].sum(axis=1)
     return bool(np.median(widths / lengths[rows]) > 1.1)
-
-
-def _passes(frame: Frame, seconds: float) -> int:
-    return min(_MOST_PASSES, int(seconds / hat_cost(frame)))
-
-
-def _floor(frame: Frame) -> float:
-    """A thousandth of a typical interval."""
-    return float(1e-3 * np.sqrt(frame.width * (frame.p @ frame.p)) / frame.rows + 1e-9)

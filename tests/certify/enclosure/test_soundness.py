@@ -10,12 +10,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from robaudit._certify.enclosure import cases, enclose
-from robaudit._certify.enclosure.work import Work
+from robaudit._certify.enclosure import enclose
+from robaudit._certify.enclosure.attempt import Attempt
+from robaudit._certify.enclosure.branching import Brancher
+from robaudit._certify.enclosure.quotas import by_quotas
+from robaudit._certify.enclosure.tuning.framing import Recipe
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
 from robaudit._core.regression import Regression
+from robaudit._kernel import Claim
+from robaudit._kernel.steps import Narrow
 from robaudit._search import Threshold, search
 from tests.certify.enclosure.checks import enclosed, solved
 from tests.oracles.enumeration import estimates_at, fewest_removals
@@ -56,7 +61,7 @@ def test_never_above_a_found_set():
         regression = simulate(seed, rows, strength=rng.uniform(1.5, 5))
         sets = search(regression, fit(regression), Threshold(0.0), most=rows, budget=Budget())
         upper = min(len(removal.rows) for removal in sets.values() if removal)
-        lower = enclosed(regression, 0.0, upper)
+        lower = enclosed(regression, 0.0, upper, effort=0.2)
         assert lower <= upper, f"seed {seed}"
         results.append((lower, upper))
     assert summarise("Against the searches", results) > 0.6
@@ -77,13 +82,27 @@ def small_panel(seed, units=4, periods=6):
     )
 
 
+def by_cases(problem, most):
+    """The largest size up to `most` that quotas and branches prove, within a little work."""
+    for k in range(most, 0, -1):
+        attempt = Attempt(Claim.about(problem, Budget()).then(Narrow(k)), Recipe())
+        run, spent = by_quotas(attempt, Brancher(lambda rows: None), 0), 0.0
+        try:
+            while spent < 0.4:
+                spent += next(run)
+        except StopIteration as end:
+            if end.value is not None:
+                return end.value.proven
+    return 0
+
+
 def test_the_split_into_cases_is_never_above_enumeration():
     certified = 0
     for seed in range(100 if EXHAUSTIVE else 8):
         regression = small_panel(seed)
         threshold = np.nanmin(estimates_at(regression, 4))
         problem = sign_problems(regression, fit(regression), threshold)[0]
-        safe = cases.by_cases(problem, 0, 4, Work(5, Budget()))
+        safe = by_cases(problem, 4)
         assert safe < fewest_removals(regression, threshold, 4), f"seed {seed}"
         certified += safe
     assert certified >= 12
@@ -104,7 +123,7 @@ def test_a_set_that_crowds_one_level_is_not_missed():
         )
         threshold = np.nanmin(estimates_at(regression, 3))
         problem = sign_problems(regression, fit(regression), threshold)[0]
-        safe = cases.by_cases(problem, 0, 3, Work(5, Budget()))
+        safe = by_cases(problem, 3)
         assert safe < fewest_removals(regression, threshold, 3), f"seed {seed}"
         certified += safe
     assert certified >= 6

@@ -8,12 +8,14 @@ import pytest
 import robaudit
 from benchmarks.studies import STUDIES
 from robaudit._certify.enclosure import enclose
-from robaudit._certify.enclosure.cases import second_factor
-from robaudit._certify.enclosure.tuning.framing import rare_groups
+from robaudit._certify.enclosure.quotas import second_factor
+from robaudit._certify.enclosure.tuning.framing import Recipe, choose_layout
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
 from robaudit._core.regression import Regression
+from robaudit._kernel import Claim
+from robaudit._kernel.steps import Narrow
 from robaudit._search import Threshold, search
 
 
@@ -42,6 +44,15 @@ def problem_of(regression):
     return sign_problems(regression, fit(regression), 0.0)[0]
 
 
+def layout_for(regression, k):
+    run = choose_layout(Claim.about(problem_of(regression), Budget()).then(Narrow(k)), Recipe())
+    try:
+        while True:
+            next(run)
+    except StopIteration as end:
+        return end.value
+
+
 def bracket(regression):
     sets = search(regression, fit(regression), Threshold(0.0), most=500, budget=Budget())
     upper = min(len(removal.rows) for removal in sets.values() if removal)
@@ -51,14 +62,15 @@ def bracket(regression):
 def test_rare_levels_are_set_aside_even_when_one_is_the_base():
     level = np.concatenate([[0] * 4, [1] * 3, 2 + np.arange(2993) // 1000])
     result, upper = bracket(with_columns(design(), level[:, None] == np.arange(1, 5)))
-    assert result.set_aside.tolist() == list(range(7))
+    rare = layout_for(with_columns(design(), level[:, None] == np.arange(1, 5)), upper).group
+    assert np.flatnonzero(rare).tolist() == list(range(7))
     assert 0.9 * upper <= result.lower <= upper
 
 
 def test_two_dummies_that_nearly_coincide_make_one_signed_group():
     first = np.arange(3000) < 1000
     second = np.roll(first, 6)
-    group = rare_groups(problem_of(with_columns(design(), first, second)), 50)
+    group = layout_for(with_columns(design(), first, second), 50).group
     assert np.flatnonzero(group).tolist() == [*range(6), *range(1000, 1006)]
     assert abs(group[0]) == 1
     assert set(group[:6]) == set(-group[1000:1006])
@@ -89,12 +101,14 @@ def test_an_exhausted_budget_keeps_what_was_proven():
             budget.interrupted = len(seen) >= steps
 
         budget.on_progress = count
-        return enclose(problem, most=40, budget=budget), len(seen)
+        return enclose(problem, most=70, budget=budget), len(seen)
 
     full, steps = stopped_after(np.inf)
-    first, last = stopped_after(1)[0], stopped_after(steps - 1)[0]
-    assert first.obstacle == last.obstacle == "budget"
-    assert first.lower == 1 < last.lower < full.lower == 41
+    results = [stopped_after(step)[0] for step in range(1, steps)]
+    bounds = [result.lower for result in results]
+    assert {result.obstacle for result in results} == {"budget"}
+    assert bounds == sorted(bounds)
+    assert bounds[0] == 1 < bounds[-1] < full.lower == 71
 
 
 def test_the_thread_count_changes_nothing(monkeypatch):

@@ -1,135 +1,126 @@
-"""Choosing a frame: the balance of a and b, large buckets, rare levels and extreme rows."""
+"""Choosing a layout: the balance of a and b, large buckets, rare levels and extreme rows."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.layout import Layout, plain_frame, widened_frame
-from robaudit._core.arrays import Floats, Indices, group_sums, largest, row_squares
+from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.tuning.leverage import Regressors, capped, rare_rows
+from robaudit._certify.enclosure.tuning.relations import vanishing
+from robaudit._core.arrays import Floats, Indices, Mask, group_sums, largest
 from robaudit._core.problem import SignProblem
-from robaudit._core.projection import Projection
+from robaudit._kernel import Claim
+from robaudit._kernel.frame import anchored, plain_layout
+from robaudit._kernel.steps import Layout
 
 _MOST_PROMOTED = 40
-_PEELS = 6
-_PEELED_SHARE = 0.3
-_PROBES = 48
-# No k rows should carry more than this share of any direction of the controls.
-_MOST_CARRIED = 0.8
-# A wider model on the p side must leave this share of the distance to the target.
-_LEAST_LEFT = 0.6
+_LEAST_TRUST = 1e-6
+_CEILINGS = (1.5, 0.7)
+_DEAREST_BOX = 1.5
 
 
-def untrimmed_layout(problem: SignProblem, k: int, group: Indices) -> Layout:
-    """The layout for about k removals that has these groups and trusts every row."""
-    trust = np.ones(problem.rows)
-    return Layout(_scales(problem, k, group, trust), _large_buckets(problem, k), group, trust)
+@dataclass(frozen=True)
+class Recipe:
+    """A kind of layout.
+
+    promote: whether all buckets become columns, and not only those that k rows cannot move far.
+    ceiling: no row keeps a leverage above this many k-ths. ∞ trusts every row.
+    box_cost: boxes are used if a pass over the hat matrix costs at most this.
+    """
+
+    promote: bool = False
+    ceiling: float = np.inf
+    box_cost: float = _DEAREST_BOX
 
 
-def choose_frame(problem: SignProblem, k: int) -> tuple[Frame, Layout]:
-    """A frame for about k removals, altered only where rare levels or extreme rows demand it."""
-    layout = untrimmed_layout(problem, k, np.zeros(problem.rows, dtype=np.intp))
-    frame = plain_frame(problem, layout)
+def recipes(claim: Claim) -> work.Paced[list[Recipe]]:
+    """The recipes that are worth a try for up to k rows, the likeliest first."""
+    user, k = claim.ground.user, max(claim.case.k, 1)
+    leverage = Regressors.of(user).weighted(np.ones(len(user.cell)))[1]
+    yield work.frame_cost(*user.columns.shape)
+    cells = sum(len(cells) for cells, _ in user.batches)
+    all_at_once = 0 < cells * user.local.shape[1] <= _MOST_PROMOTED
+    differs = all_at_once and len(_promoted(claim, k, everything=False)) < cells
+    ceilings = [ceiling for ceiling in _CEILINGS if ceiling < k * leverage.max()]
+    cheap = _DEAREST_BOX / 20
+    found = [Recipe(), *([Recipe(True, box_cost=cheap)] if differs else [])]
+    for ceiling in ceilings:
+        found += [
+            Recipe(promote, ceiling, cheap) for promote in ([True, False] if differs else [False])
+        ]
+    return found
 
-    def adopt(group: Indices, trust: Floats) -> tuple[Frame, Layout]:
-        wider = Layout(_scales(problem, k, group, trust), layout.promoted, group, trust)
-        unchanged = (wider.altered == layout.altered).all()
-        new = None if unchanged else widened_frame(problem, wider)
-        if new is None:
-            return frame, layout
-        left = (new.p @ new.p - new.q @ new.q) * wider.scales[0] * wider.scales[1]
-        return (new, wider) if left > _LEAST_LEFT * problem.slack else (frame, layout)
 
-    frame, layout = adopt(rare_groups(problem, k), layout.trust)
-    return adopt(layout.group, trust_in_rows(frame, k))
+def choose_layout(claim: Claim, recipe: Recipe) -> work.Paced[Layout]:
+    """A layout for the claim's case. Rows that are paid for are given up."""
+    case, ground = claim.case, claim.ground
+    left, free = max(case.left, 1), case.cost == 1
+    layout = replace(
+        plain_layout(len(free)),
+        promoted=_promoted(claim, left, everything=recipe.promote),
+        trust=(case.cost > 0).astype(np.float64),
+    )
+    design = Regressors.of(ground.user, np.isin(ground.regression.bucket, layout.promoted))
+    # A direction on about k rows or fewer can vanish, and then no region holds the fit.
+    even = layout.trust * ground.regression.weights.mean() / ground.regression.weights
+    suspect = yield from rare_rows(design, even, free, 1.15 * left)
+    if suspect.any():
+        layout = replace(layout, group=_rare_groups(claim, layout, suspect))
+        yield 4 * work.frame_cost(*design.columns.shape)
+    if np.isfinite(recipe.ceiling):
+        start = layout.trust * (layout.group == 0)
+        weights = yield from capped(design, start, free, recipe.ceiling / left)
+        trust = np.where(start > 0, np.maximum(weights, _LEAST_TRUST), layout.trust)
+        layout = replace(layout, trust=np.where(trust > 0.9, 1.0, trust))
+    if layout.group.any() or not layout.trust.all():
+        model = anchored(ground.regression, layout)
+        dropped, relations = vanishing(model.columns[model.root > 0])
+        layout = replace(layout, dropped=dropped, relations=relations)
+    return replace(layout, scales=_scales(ground.problem, left, layout, free))
 
 
-def _scales(problem: SignProblem, k: int, group: Indices, trust: Floats) -> tuple[float, float]:
+def _promoted(claim: Claim, left: int, *, everything: bool) -> Indices:
+    """Buckets that k removals cannot move far. As columns they need no nodes."""
+    user, bucket = claim.ground.user, claim.ground.regression.bucket
+    fourth = group_sums(user.cell, user.local[:, 0] ** 4, len(user.sizes))
+    large = (fourth > 0) & (everything | (fourth * max(1.6 * left, 40) < 1))
+    codes = np.unique(bucket[large[user.cell]])
+    return codes if len(codes) * user.local.shape[1] <= _MOST_PROMOTED else codes[:0]
+
+
+def _rare_groups(claim: Claim, layout: Layout, suspect: Mask) -> Indices:
+    """(n,) nonzero codes for the suspects that alone carry a direction of the controls.
+
+    Rows that load alike on those directions, as the rows of one rare level do, share a code.
+    Opposite loads get opposite codes.
+    """
+    # So small a trust keeps the suspects from being the rows that the others are measured from.
+    model = anchored(claim.ground.regression, replace(layout, trust=layout.trust * 1e-20**suspect))
+    dropped, relations = vanishing(model.columns[(layout.trust > 0) & ~suspect])
+    rows, group = np.flatnonzero(suspect), np.zeros(len(suspect), dtype=np.intp)
+    others = np.delete(model.columns[rows], dropped, axis=1)
+    loads = model.columns[rows][:, dropped] - others @ relations
+    terms = np.abs(model.columns[rows][:, dropped]) + np.abs(others) @ np.abs(relations)
+    loads[np.abs(loads) <= 1e-13 * terms] = 0.0
+    rows, loads = rows[loads.any(axis=1)], loads[loads.any(axis=1)]
+    if len(rows):
+        sign = np.sign(loads[np.arange(len(rows)), (loads != 0).argmax(axis=1)])
+        codes = np.unique(loads * sign[:, None] + 0.0, axis=0, return_inverse=True)[1]
+        group[rows] = sign * (codes.ravel() + 1)
+    return group
+
+
+def _scales(problem: SignProblem, left: int, layout: Layout, free: Mask) -> Floats:
     """Divisors that give a and b equal size on the rows where the cuts lose most.
 
     That makes both p and q least there. Those rows are the ones whose removal is in doubt, and
     the ones that the p side gives up.
     """
     sizes = np.array([np.linalg.norm(problem.a), np.linalg.norm(problem.b)]) / np.sqrt(problem.rows)
-    codes = np.abs(group)
-    loss = 1 - trust + (codes > 0) * np.minimum(1, 20 / np.bincount(codes)[codes])
-    loss[largest(problem.a * problem.b, 2 * k + 4)[k // 2 :]] += 1
+    codes = np.abs(layout.group)
+    loss = (1 - layout.trust) * free + (codes > 0) * np.minimum(1, 20 / np.bincount(codes)[codes])
+    loss[largest(problem.a * problem.b * free, 2 * left + 4)[left // 2 :]] += 1
     a, b = np.array([loss @ problem.a**2, loss @ problem.b**2]) / sizes**2 + 2
-    balance = np.clip((b / a) ** 0.25, 0.5, 2)
-    return float(sizes[0] / balance), float(sizes[1] * balance)
-
-
-def _large_buckets(problem: SignProblem, k: int) -> Indices:
-    """Buckets that k removals cannot move far. As columns they need no nodes."""
-    projection = problem.projection
-    fourth = group_sums(projection.bucket, projection.unit**4, projection.buckets)
-    large = np.flatnonzero((fourth > 0) & (fourth * max(1.6 * k, 40) < 1))
-    return large if len(large) <= _MOST_PROMOTED else large[:0]
-
-
-def rare_groups(problem: SignProblem, k: int) -> Indices:
-    """(n,) nonzero codes for the rows that alone carry a direction of the controls.
-
-    A direction on about k rows or fewer can vanish, and then no region holds the fit. Such
-    directions are found by peeling off rows of high leverage until they are gone. Rows that load
-    alike on them, as those of one rare level do, share a code; opposite loads get opposite codes.
-    """
-    projection, limit = problem.projection, 1.15 * k
-    group = np.zeros(problem.rows, dtype=np.intp)
-    leverage = row_squares(projection.basis)
-    if leverage[largest(leverage, int(limit) + 1)].sum() < 0.5:
-        return group
-
-    kept, peeled = np.ones(problem.rows), 0
-    while True:
-        batch = int(max(min(limit, _PEELED_SHARE * problem.rows / _PEELS), peeled / 4)) + 1
-        kept[largest(leverage * kept, batch)] = 0
-        peeled += batch
-        leverage, loads = _without(projection, kept)
-        rare_rows = row_squares(loads) > 1 / limit
-        if peeled >= _PEELS * batch * 0.66 and peeled > 2 * rare_rows.sum() + limit:
-            break
-        if peeled > _PEELED_SHARE * problem.rows + _PEELS:
-            if 2 * rare_rows.sum() > peeled + _PEELS:
-                return group
-            break
-    _, loads = _without(projection, np.where(rare_rows, 0.0, 1.0))
-
-    loads = loads / np.sqrt(problem.regression.weights)[:, None]
-    patterns = np.round(loads / np.abs(loads).max(initial=1e-100), 6)
-    rare = np.flatnonzero(patterns.any(axis=1))
-    if len(rare):
-        patterns = patterns[rare]
-        sign = np.sign(patterns[np.arange(len(rare)), (patterns != 0).argmax(axis=1)])
-        codes = np.unique(patterns * sign[:, None] + 0.0, axis=0, return_inverse=True)[1]
-        group[rare] = sign * (codes.ravel() + 1)
-    return group
-
-
-def _without(projection: Projection, kept: Floats) -> tuple[Floats, Floats]:
-    """Leverages relative to the kept rows, and all rows' loads on the directions they lack."""
-    basis, unit, bucket = projection.basis, projection.unit, projection.bucket
-    left = group_sums(bucket, kept * unit**2, projection.buckets)
-    sums = group_sums(bucket, basis * (kept * unit)[:, None], projection.buckets)
-    centred = basis - unit[:, None] * (sums / np.maximum(left, 1e-12)[:, None])[bucket]
-    values, vectors = np.linalg.eigh((centred * kept[:, None]).T @ centred)
-    lost = values < 1e-11
-    return row_squares(centred @ (vectors[:, ~lost] / np.sqrt(values[~lost]))), centred @ vectors[
-        :, lost
-    ]
-
-
-def trust_in_rows(frame: Frame, k: int) -> Floats:
-    """(n,) weights that tame extreme rows, until no k rows carry most of any direction."""
-    trust = np.ones(frame.rows)
-    columns, leverage = frame.columns, row_squares(frame.columns)
-    if leverage[largest(leverage, k)].sum() < _MOST_CARRIED:
-        return trust
-    for ceiling in np.array([16, 8, 4, 2, 1.4, 1]) / k:
-        probes = largest(leverage, _PROBES)
-        carried = np.partition((columns[probes] @ columns.T) ** 2, -k, axis=1)[:, -k:].sum(axis=1)
-        if (carried <= _MOST_CARRIED * leverage[probes]).all():
-            break
-        for _ in range(5):
-            trust = np.clip(trust * ceiling / (leverage + 1e-100), 1e-8, 1)
-            columns = np.linalg.qr(frame.columns * np.sqrt(trust)[:, None])[0]
-            leverage = row_squares(columns)
-    return trust
+    balance = np.clip((b / a) ** 0.25, 0.25, 4)
+    scales: Floats = sizes * [1 / balance, balance]
+    return scales

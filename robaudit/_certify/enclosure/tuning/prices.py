@@ -1,119 +1,200 @@
 """The price of a removal and the fit of q, chosen so that about k rows count as removed."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.cut import Prices
-from robaudit._certify.enclosure.proof.frame import Frame
-from robaudit._certify.enclosure.proof.region import View
-from robaudit._certify.enclosure.tuning.rows import Spread, best_hinge
-from robaudit._core.arrays import Floats, Indices
-from robaudit._core.threads import map_threads, row_blocks
+from robaudit._certify.enclosure.tuning.cells import choose_charges
+from robaudit._certify.enclosure.tuning.rows import Hinge, Spread, best_hinge
+from robaudit._core.arrays import Floats, Indices, Mask, group_sums
+from robaudit._kernel.frame import Span
+from robaudit._kernel.view import View
 
 _NEWTON_STEPS = 3
+# Keeps the fit of q finite along directions that the removed rows carry alone.
+_RIDGE = 0.02
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The multipliers that all rows share: τ, and the fit of q on the controls and buckets."""
+
+    price: float
+    q_fit: Floats
+    q_means: Floats
 
 
 @dataclass
 class Demand:
-    """Per row: the chance of removal, how fast it falls with the price, and q's moments.
+    """Per row: the chance of removal, how fast it falls with the price, and what that does to q.
 
-    kept_q: the average of q where the row is kept, times the chance that it is.
+    lost_q: q̃ less its average over the rows' fates, where a removed row counts as zero.
     """
 
     removal: Floats
     softness: Floats
-    kept_q: Floats
-    q_squared: Floats
+    lost_q: Floats
 
     @classmethod
-    def none(cls, q: Floats) -> Self:
-        return cls(np.zeros_like(q), np.zeros_like(q), q.copy(), q**2)
+    def none(cls, rows: int) -> Self:
+        return cls(np.zeros(rows), np.zeros(rows), np.zeros(rows))
+
+    def take(self, rows: Indices) -> Self:
+        return type(self)(self.removal[rows], self.softness[rows], self.lost_q[rows])
 
     def put(self, rows: Indices, part: Self) -> None:
+        """Rows of −1 are padding."""
         for values, new in zip(vars(self).values(), vars(part).values(), strict=True):
-            values[rows] = new
+            values[rows[rows >= 0]] = new[rows >= 0]
+
+
+@dataclass(frozen=True)
+class Doubtful:
+    """The rows that may be worth removing somewhere in the region. `mean` is that of w."""
+
+    places: Indices
+    mean: Floats
+    spread: Spread
+    cost: Floats
+    charges: Floats
+
+    @classmethod
+    def of(cls, view: View, q: Floats, price: float, blur: float, lowest: float) -> Self:
+        """Those for any price down to the share `lowest` of this one."""
+        rows = view.rows
+        farthest = np.maximum(rows.high - rows.residual, rows.residual - rows.low) + blur
+        slack = q**2 - farthest**2
+        charges = choose_charges(view, np.where(view.case.gone, 0, slack + price * rows.cost))
+        places = np.flatnonzero((slack + lowest * price * rows.cost < charges) & ~view.case.gone)
+        spread = Spread.of(rows, blur, places)
+        mean = spread.mean - rows.residual[places]
+        return cls(places, mean, spread, rows.cost[places], charges[places])
+
+    def without(self, apart: Mask) -> Self:
+        own = np.flatnonzero(~apart[self.places])
+        spread = self.spread.take(own)
+        return type(self)(
+            self.places[own], self.mean[own], spread, self.cost[own], self.charges[own]
+        )
+
+    def cap(self, q: Floats, price: float) -> Floats:
+        return q**2 + price * self.cost - self.charges
+
+    def hinge(self, q: Floats, price: float) -> Hinge:
+        return best_hinge(self.mean, self.cap(q, price), self.spread)
+
+
+class Loads(NamedTuple):
+    """Some rows' q̃, what a removal costs, and how q̃ depends on the fit."""
+
+    q: Floats
+    cost: Floats
+    columns: Floats
+    unit: Floats
+    bucket: Indices
+
+    @classmethod
+    def of(cls, user: Span, q: Floats, cost: Floats, rows: Indices) -> Self:
+        counted = (cost[rows] == 1).astype(np.float64)
+        return cls(q[rows], counted, user.columns[rows], user.local[rows, 0], user.cell[rows])
+
+    def moved(self, shift: Prices) -> Floats:
+        moved: Floats = self.columns @ shift.q_fit + self.unit * shift.q_means[self.bucket]
+        return moved
 
 
 @dataclass(frozen=True)
 class Market:
-    """The average of the cut as a concave function of the price and the fit of q.
+    """The average of the cut, as a concave function of the prices.
 
-    Plain rows are evaluated afresh. The others answer as their last `demand` predicts.
+    fresh: the `doubtful` rows, which are evaluated anew.
+    stale: rows that answer as their last `demand` predicts. All others are kept.
+    movable: the buckets whose mean of q is chosen here, or None if q is not refitted.
     """
 
-    frame: Frame
-    view: View
-    spread: Spread
-    k: int
-    plain: Indices
-    charges: Floats
-    noded: Indices
+    left: int
+    doubtful: Doubtful
+    fresh: Loads
+    stale: Loads
     demand: Demand
     stiffness: float
+    damping: float
+    movable: Mask | None
 
-    def improve(self, prices: Prices, tolerance: float, *, move_q: bool) -> Prices:
-        """A few guarded Newton steps. Without `move_q` only the price changes."""
-        columns = self.frame.q_columns if move_q else np.empty((self.frame.rows, 0))
-        pull, resistance = self._noded_response(columns)
-        pull[0] -= self.k
-
-        def evaluate(shift: Floats) -> tuple[float, Floats, Floats]:
-            value, gradient, hessian = self._plain_response(prices, columns, shift)
-            value += float(shift @ (pull - resistance @ shift / 2))
-            return value, gradient + pull - resistance @ shift, hessian + resistance
-
-        shift = np.zeros(1 + columns.shape[1])
-        value, gradient, hessian = evaluate(shift)
-        step = self._step(prices.price, gradient, hessian)
+    def improve(self, prices: Prices, tolerance: float, lowest: float) -> Prices:
+        """A few guarded Newton steps, which keep at least the share `lowest` of the price."""
+        shift = Prices(0.0, 0 * prices.q_fit, 0 * prices.q_means)
+        value, hinge = self._evaluate(prices, shift)
+        step, promised = self._newton(prices, shift, hinge)
+        length = 1.0
         for _ in range(_NEWTON_STEPS):
-            promised = gradient @ step
-            if promised < tolerance:
+            if length * promised < tolerance:
                 break
-            trial = evaluate(shift + step)
-            if trial[0] >= value:
-                shift, (value, gradient, hessian) = shift + step, trial
-                step = self._step(prices.price + shift[0], gradient, hessian)
+            trial = _added(shift, step, length)
+            trial = replace(trial, price=max(trial.price, (lowest - 1) * prices.price))
+            trial_value, trial_hinge = self._evaluate(prices, trial)
+            if trial_value >= value:
+                shift, value, hinge, length = trial, trial_value, trial_hinge, 1.0
+                step, promised = self._newton(prices, shift, hinge)
             else:
-                step = step * np.clip(promised / (2 * (promised + value - trial[0])), 0.05, 0.5)
-        q_fit = prices.q_fit + shift[1:] if move_q else prices.q_fit
-        return Prices.of(self.frame, prices.price + shift[0], q_fit)
+                hoped = length * promised
+                length *= min(max(hoped / (2 * (hoped + value - trial_value)), 0.05), 0.5)
+        return _added(prices, shift, 1.0)
 
-    def _step(self, price: float, gradient: Floats, hessian: Floats) -> Floats:
-        """Newton's step, stiffened so that the price changes by less than half."""
-        hessian = hessian + 0.02 * np.eye(len(gradient))
-        hessian[0, 0] = max(hessian[0, 0] - 0.02, 2 * abs(gradient[0]) / price) + 0.2 / price
-        step: Floats = np.linalg.solve(hessian, gradient).astype(np.float64)
-        return step * min(1.0, 0.5 * price / (abs(step[0]) + 1e-100))
+    @cached_property
+    def _give(self) -> Floats:
+        """How much of each stale row's resistance to a change in q̃ its removal takes away."""
+        soft = self.stiffness * self.demand.softness
+        removal = self.demand.removal
+        doubt = np.sqrt(np.maximum(removal * (1 - removal), 0))
+        return (
+            removal - 2 * soft * self.stale.q**2 - self.damping * (self.stale.cost * (0.25 + doubt))
+        )
 
-    def _noded_response(self, columns: Floats) -> tuple[Floats, Floats]:
-        rows, demand = self.noded, self.demand
-        softness, columns = demand.softness[rows], columns[rows]
-        weights = 2 * (1 - demand.removal[rows]) + 4 * softness * demand.q_squared[rows]
-        resistance = np.zeros((1 + columns.shape[1],) * 2)
-        resistance[0, 0] = softness.sum()
-        resistance[1:, 1:] = (columns * weights[:, None]).T @ columns
-        pull = np.append(demand.removal[rows].sum(), 2 * demand.kept_q[rows] @ columns)
-        return pull, resistance * self.stiffness
+    def _evaluate(self, prices: Prices, shift: Prices) -> tuple[float, Hinge]:
+        q, total = self.fresh.q - self.fresh.moved(shift), _added(prices, shift, 1.0)
+        hinge = self.doubtful.hinge(q, total.price)
+        value = -hinge.cost.sum() - total.q_fit @ total.q_fit - total.q_means @ total.q_means
 
-    def _plain_response(
-        self, prices: Prices, columns: Floats, shift: Floats
-    ) -> tuple[float, Floats, Floats]:
-        def respond(block: slice) -> tuple[float, Floats, Floats]:
-            rows = self.plain[block]
-            own, spread = columns[rows], self.spread.take(rows)
-            q = prices.q[rows] - own @ shift[1:]
-            cap = q**2 + prices.price + shift[0] - self.charges[rows]
-            hinge = best_hinge(spread.mean - self.view.residual[rows], cap, spread)
-            kept = 1 - hinge.removal
-            hessian = np.empty((len(shift),) * 2)
-            hessian[0, 0] = hinge.softness.sum()
-            hessian[0, 1:] = hessian[1:, 0] = -2 * (hinge.softness * q) @ own
-            hessian[1:, 1:] = (own * (2 * kept + 4 * hinge.softness * q**2)[:, None]).T @ own
-            gradient = np.append(hinge.removal.sum(), 2 * (kept * q) @ own)
-            return float(-hinge.cost.sum() - q @ q), gradient, hessian
+        demand, moved = self.demand, self.stale.moved(shift)
+        soft = self.stiffness * demand.softness
+        value += shift.price * (demand.removal @ self.stale.cost - self.left)
+        value -= soft @ self.stale.cost * shift.price**2 / 2 + 2 * demand.lost_q @ moved
+        return float(value + self._give @ moved**2), hinge
 
-        parts = map_threads(respond, row_blocks(len(self.plain)) or [slice(0)])
-        values, gradients, hessians = zip(*parts, strict=True)
-        return sum(values), np.sum(gradients, axis=0), np.sum(hessians, axis=0)
+    def _newton(self, prices: Prices, shift: Prices, hinge: Hinge) -> tuple[Prices, float]:
+        """A step that changes the price by less than half, and the gain that its slope promises."""
+        fresh, stale, demand = self.fresh, self.stale, self.demand
+        total, soft = _added(prices, shift, 1.0), self.stiffness * demand.softness
+        excess = hinge.removal @ fresh.cost + (demand.removal - soft * shift.price) @ stale.cost
+        excess -= self.left
+        resistance = hinge.softness @ fresh.cost + soft @ stale.cost
+        rise = excess / (max(resistance, 2 * abs(excess) / total.price) + 0.2 / total.price)
+        if self.movable is None:
+            return Prices(float(rise), 0 * total.q_fit, 0 * total.q_means), float(rise * excess)
+
+        q, give = fresh.q - fresh.moved(shift), self._give
+        pull = np.concatenate([hinge.removal * q, demand.lost_q - give * stale.moved(shift)])
+        give = np.concatenate([hinge.removal - 2 * hinge.softness * q**2, give])
+        columns, unit, bucket = (
+            np.concatenate(pair) for pair in zip(fresh[2:], stale[2:], strict=True)
+        )
+        slope = -total.q_fit - pull @ columns
+        matrix = (1 + _RIDGE) * np.eye(len(slope)) - (columns * give[:, None]).T @ columns
+        turn = np.linalg.solve(matrix, slope).astype(np.float64)
+        buckets = len(total.q_means)
+        tilt = -total.q_means - group_sums(bucket, unit * pull, buckets)
+        after_turn = tilt + group_sums(bucket, unit * give * (columns @ turn), buckets)
+        lift = (
+            self.movable * after_turn / (1 + _RIDGE - group_sums(bucket, give * unit**2, buckets))
+        )
+        return Prices(float(rise), turn, lift), float(
+            rise * excess + 2 * (turn @ slope + lift @ tilt)
+        )
+
+
+def _added(prices: Prices, step: Prices, length: float) -> Prices:
+    q_fit, q_means = prices.q_fit + length * step.q_fit, prices.q_means + length * step.q_means
+    return Prices(prices.price + length * step.price, q_fit, q_means)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.nodes import Blend
 from robaudit._core.arrays import Floats
 
 # A node may keep its own slopes or move them towards the bucket's average.
@@ -22,9 +21,11 @@ _TINY = 1e-100
 
 @dataclass(frozen=True)
 class Choice:
-    """The blend; and per node the share of its own slopes, its chance and its score."""
+    """The blend, as in `Nodes`; and per node its share of its own slopes, chance and score."""
 
-    blend: Blend
+    gradient: Floats
+    spread: Floats
+    anchors: Floats
     shares: Floats
     chances: Floats
     scores: Floats
@@ -70,7 +71,7 @@ def choose_blend(
     spread = roots.T[:, :, None] * (vectors.swapaxes(1, 2) @ basis)
     anchors = roots[:, None] * deviations / (2 * (bends[:, None] + multiplier))
     gradient = average + np.einsum("rb,brd->bd", mean, basis)
-    return Choice(Blend(gradient, spread, anchors.transpose(1, 2, 0)), shares, chances, own - loss)
+    return Choice(gradient, spread, anchors.transpose(1, 2, 0), shares, chances, own - loss)
 
 
 def _directions(constants: Floats, gradients: Floats, width: int) -> tuple[Floats, Floats, Floats]:

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._certify.enclosure.proof.region import View
 from robaudit._core.arrays import Floats, Indices
+from robaudit._kernel.view import Rows
 
 _TINY = 1e-150
 
@@ -26,15 +26,16 @@ class Spread:
     variance: Floats
 
     @classmethod
-    def of(cls, view: View, blur: float) -> Self:
+    def of(cls, rows: Rows, blur: float, places: Indices | slice = slice(None)) -> Self:
         """An even spread over the ellipsoid's surface, inside the intervals, widened by `blur`."""
-        edge = 0.1 * (view.high - view.low)
-        mean = np.clip(0.0, view.low + edge, view.high - edge)
-        below, above = mean - view.low + blur, view.high - mean + blur
-        variance = view.radius**2 / max(view.rows.shape[1], 2) + blur**2 / 4
+        low, high = rows.low[places], rows.high[places]
+        edge = 0.1 * (high - low)
+        mean = np.minimum(np.maximum(low + edge, 0.0), high - edge)
+        below, above = mean - low + blur, high - mean + blur
+        variance = rows.radius[places] ** 2 / max(rows.moves.shape[-1], 2) + blur**2 / 4
         return cls(mean, below, above, np.minimum(variance, below * above / 2))
 
-    def take(self, rows: Indices) -> Self:
+    def take(self, rows: Indices | tuple[Indices, ...]) -> Self:
         return type(self)(self.mean[rows], self.below[rows], self.above[rows], self.variance[rows])
 
 

@@ -1,0 +1,103 @@
+"""Branch and bound: where an attempt stalls, split its sets in two and settle each half."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.attempt import BRISK, Attempt
+from robaudit._certify.enclosure.shrinking import shrunk
+from robaudit._certify.enclosure.tuning.leverage import Regressors
+from robaudit._core.arrays import Floats, Indices
+from robaudit._kernel import Claim
+from robaudit._kernel.claim import Fork
+from robaudit._kernel.steps import Halve, Quota
+
+# The region is halved if it has at most this many dimensions, and no row has this share of the
+# doubt for each of them.
+_FEW_DIMENSIONS = 12
+_DOMINANT = 0.1
+_DEEPEST = 200
+
+
+@dataclass
+class Brancher:
+    """`on_set` is shown the rows of any branch that has no choice left and still does not close."""
+
+    on_set: Callable[[Indices], None]
+
+    def conquer(self, attempt: Attempt, depth: int = 0) -> work.Paced[Claim | None]:
+        """The attempt's claim, closed. None if some branch cannot be."""
+        done: list[tuple[Fork, Claim]] = []
+        while True:
+            yield from attempt.settle(BRISK)
+            claim = attempt.claim
+            if claim.closed:
+                return joined(done, claim)
+            if claim.case.left == 0 or depth > _DEEPEST or not (claim.case.cost == 1).any():
+                self.on_set(np.flatnonzero(claim.case.cost == 0))
+                return None
+            fork, attempt, other = _split(attempt)
+            second = yield from self.conquer(other, depth + 1)
+            if second is None:
+                return None
+            done.append((fork, second))
+
+
+def joined(done: list[tuple[Fork, Claim]], last: Claim) -> Claim:
+    """The claim at the top of a chain of forks, each of which began in the last's first branch."""
+    for fork, second in reversed(done):
+        last = fork.join(last, second)
+    return last
+
+
+def _split(attempt: Attempt) -> tuple[Fork, Attempt, Attempt]:
+    claim, cutter, layout = attempt.claim, attempt.cutter, attempt.layout
+    free = claim.case.cost == 1
+    assert layout is not None
+    altered = (layout.trust < 1) | (layout.group != 0)
+    if cutter is None:
+        scores = _leverage(claim) + _given_up(attempt) / 100
+    else:
+        scores = cutter.doubt + _given_up(attempt)
+        top, width = (scores * free).max(), claim.view.rows.moves.shape[1]
+        if 0 < width <= _FEW_DIMENSIONS and top * width < _DOMINANT * (scores @ free):
+            fork = claim.split(_halving(attempt))
+            return (
+                fork,
+                attempt.following(shrunk(fork.first)[0]),
+                attempt.following(shrunk(fork.second)[0]),
+            )
+    row = int(np.where(free, scores, -np.inf).argmax())
+    fork = claim.split(Quota(np.array([row]), 0))
+    kept = attempt.afresh if cutter is None or altered[row] else attempt.following
+    gone = (
+        attempt.afresh
+        if cutter is None or (attempt.wide and altered[free].any())
+        else attempt.following
+    )
+    return fork, kept(fork.first), gone(fork.second)
+
+
+def _leverage(claim: Claim) -> Floats:
+    return Regressors.of(claim.ground.user).weighted((claim.case.cost > 0).astype(np.float64))[1]
+
+
+def _given_up(attempt: Attempt) -> Floats:
+    """(n,) about what the layout costs the p side on each row."""
+    layout, problem = attempt.layout, attempt.claim.ground.problem
+    assert layout is not None
+    p = (problem.a / layout.scales[0] + problem.b / layout.scales[1]) / 2
+    frame = attempt.claim.frame
+    in_group = 0.0 if frame is None else frame.wide.local[:, 0] ** 2 * (layout.group != 0)
+    lost: Floats = p**2 * np.maximum(1 - layout.trust, in_group)
+    return lost
+
+
+def _halving(attempt: Attempt) -> Halve:
+    """Through the centre, across the direction in which the doubtful rows move most."""
+    assert attempt.cutter is not None
+    rows = attempt.claim.view.rows
+    weights = np.maximum(attempt.cutter.doubt, 0) / (rows.radius**2 + 1e-100)
+    return Halve(np.linalg.eigh((rows.moves * weights[:, None]).T @ rows.moves)[1][:, -1], 0.0)

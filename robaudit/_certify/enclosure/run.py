@@ -1,0 +1,115 @@
+"""The enclosure's lower bound for one sign problem, and how much work it gets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.climb import Climb
+from robaudit._core.arrays import Indices
+from robaudit._core.budget import Budget
+from robaudit._core.problem import SignProblem
+from robaudit._kernel import Claim, InvalidStep, Step
+
+Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
+
+# Nominal seconds for a proof with branches: where the answer decides something, where a few more
+# rows would settle it, and elsewhere.
+_DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 12.0, 3.0
+_FEW_ROWS = 8
+_QUICK = 0.25
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """What the enclosure proved, and what it learned.
+
+    lower: no set of fewer rows brings the problem's numerator down to its margin.
+    steps: the proof of that, as the kernel accepted it.
+    suggestions: orders of rows, most suspect first, from the sizes that could not be certified.
+    set_aside: rows of rare levels and extreme rows, which one side of the proof treats apart.
+    obstacle: why `lower` is not higher. "controls": the refitted controls could not be trapped.
+        "slack": they could, but the cuts are too loose. "budget": the work or the time ran out.
+    """
+
+    lower: int
+    steps: tuple[Step, ...] = ()
+    suggestions: tuple[Indices, ...] = ()
+    set_aside: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    obstacle: Obstacle = "none"
+
+
+def enclose(
+    problem: SignProblem,
+    *,
+    most: int,
+    budget: Budget,
+    effort: float = 1.0,
+    enough: int | None = None,
+    decisive: int | None = None,
+    follow: Callable[[Indices], int | None] | None = None,
+    quick: bool = False,
+) -> Enclosure:
+    """Certify as many removals as possible, up to `most`.
+
+    The steps depend on the problem, `most` and `follow` alone. Everything else only decides where
+    they stop, so more `effort` never proves less.
+
+    enough: stop once this many removals are certified.
+    decisive: work longer while fewer are. By default, 1% of the rows.
+    follow: is given each suggestion at once, and may return the size of a set that it found.
+    quick: work less, and settle for less.
+    """
+    if not problem.slack > 0:
+        return Enclosure(1, obstacle="margin")
+    climb = Climb(Claim.about(problem, budget), max(min(most, problem.rows - 1), 0))
+    enough = climb.most if enough is None else enough
+    decisive = problem.rows // 100 if decisive is None else decisive
+    suggestions: list[Indices] = []
+    spent, is_cut_short = 0.0, budget.exhausted
+    try:
+        for cost in () if is_cut_short or not min(climb.most, enough) else climb.run():
+            while climb.leads:
+                suggestions.append(climb.leads.pop(0))
+                size = None if follow is None else follow(suggestions[-1])
+                climb.most = climb.most if size is None else min(climb.most, size - 1)
+            spent, limit = spent + cost, effort * _allowance(climb, decisive, quick=quick)
+            budget.report("enclosure", min(spent / limit, 1.0))
+            is_cut_short = budget.exhausted or (spent >= limit and climb.is_first_pass)
+            if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
+                break
+    except InvalidStep:
+        return Enclosure(climb.safe + 1, climb.best.path, obstacle="margin")
+    return Enclosure(
+        climb.safe + 1,
+        climb.best.path,
+        tuple(reversed([*suggestions, *climb.leads]))[:3],
+        _set_aside(climb),
+        _obstacle(climb, enough, is_cut_short=is_cut_short),
+    )
+
+
+def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
+    unbranched = work.allowance(*climb.root.ground.user.columns.shape)
+    if quick:
+        return _QUICK * unbranched if climb.is_first_pass else 1e-9
+    if climb.safe < decisive:
+        return max(unbranched, _DECISIVE)
+    extra = _NEARLY_SETTLED if climb.most - climb.safe < _FEW_ROWS else _OTHERWISE
+    return max(unbranched, extra) if climb.is_first_pass else extra
+
+
+def _set_aside(climb: Climb) -> Indices:
+    layout = None if climb.last is None else climb.last.layout
+    altered = () if layout is None else (layout.group != 0) | (layout.trust < 1)
+    return np.flatnonzero(altered)
+
+
+def _obstacle(climb: Climb, enough: int, *, is_cut_short: bool) -> Obstacle:
+    if climb.safe >= min(enough, climb.most):
+        return "none"
+    if climb.last is None or (is_cut_short and climb.last.claim.case.k > 1.05 * (climb.safe + 1)):
+        return "budget"
+    return "controls" if climb.last.wide else "slack"
