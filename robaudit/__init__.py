@@ -10,7 +10,7 @@ if _TYPE_CHECKING:
     from robaudit._api import Result, audit, audit_arrays, audit_fit
     from robaudit._result.gate import Gate
     from robaudit._result.options import Options
-    from robaudit._result.records import Concentration, Finding, Sample, Stage, Witness
+    from robaudit._result.records import Concentration, Finding, Rerun, Sample, Stage, Witness
 
 __all__ = [
     "Concentration",
@@ -19,6 +19,7 @@ __all__ = [
     "InputError",
     "InternalError",
     "Options",
+    "Rerun",
     "Result",
     "RobauditError",
     "Sample",
@@ -33,7 +34,9 @@ __all__ = [
 # These load on first use, so that importing the package loads neither numpy nor pandas.
 _HOMES = {
     **dict.fromkeys(["Result", "audit", "audit_arrays", "audit_fit"], "_api"),
-    **dict.fromkeys(["Concentration", "Finding", "Sample", "Stage", "Witness"], "_result.records"),
+    **dict.fromkeys(
+        ["Concentration", "Finding", "Rerun", "Sample", "Stage", "Witness"], "_result.records"
+    ),
     "Gate": "_result.gate",
     "Options": "_result.options",
 }

@@ -78,10 +78,11 @@ def audit(given: TableArguments) -> Result:
 
     data: a DataFrame, or the path of a Stata, R, delimited, Excel, Parquet, SPSS or SAS file.
     dataset: the data frame, sheet or member to read, in a file with several.
-    formula: in the style of R, fixest or Stata.
+    formula: a whole Stata command or R call, or a formula in the style of R, fixest or Stata.
     coef: a coefficient or a linear combination; without it, an IV audits its endogenous
         regressor and OLS its first term.
-    weights, cluster, absorb, id: names of columns. where: a row filter. vcov: "iid" or "hc1".
+    weights, cluster, absorb, id: names of columns. where: a row filter.
+    vcov: "iid", or "hc0" to "hc3". panel: "id,time", for lags. singletons: "keep" or "drop".
     target: "sign" (the default), "2sigma", "significance" or "significant-flip", the last two at
         level `alpha`. Or give `threshold`, a value to reach.
     method: "auto", "acre", "ohare" or "enclosure". msn: "rti" or "spectral".

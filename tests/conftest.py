@@ -25,3 +25,12 @@ def cases_dir():
     if not setting or not (Path(setting) / "files").is_dir():
         pytest.skip("set ROBAUDIT_CASES to the directory of awkward inputs")
     return Path(setting).resolve()
+
+
+@pytest.fixture(scope="session")
+def corpus_dir():
+    """The directory of regressions from published studies, with their data."""
+    setting = os.environ.get("ROBAUDIT_CORPUS")
+    if not setting or not (Path(setting) / "corpus.json").exists():
+        pytest.skip("set ROBAUDIT_CORPUS to the directory that holds corpus.json")
+    return Path(setting).resolve()

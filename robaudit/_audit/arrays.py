@@ -1,6 +1,7 @@
 """Auditing a regression that is given as arrays, with no table and no formula."""
 
 import numbers
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from robaudit._audit.run import Examination, examine_model, start_effort
 from robaudit._core.arrays import Floats, Mask
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
-from robaudit._core.inference import Vcov, standard_error
+from robaudit._core.inference import Vcov, VcovKind, standard_error
 from robaudit._core.regression import NO_BUCKET
 from robaudit._core.threads import serial_blas
 from robaudit._data.limits import check_design
@@ -78,8 +79,7 @@ def _model(
     fitted = fit(named.regression)
     if fitted is None:
         raise InputError(f"{coef} cannot be estimated. Remove the collinear columns of X.")
-    robust = weights is not None if vcov_kind is None else vcov_kind == "hc1"
-    vcov = Vcov("hc1" if robust else "iid")
+    vcov = Vcov(cast(VcovKind, vcov_kind or ("iid" if weights is None else "hc1")))
     return Model(
         regression=named.regression,
         vcov=vcov,

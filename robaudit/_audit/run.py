@@ -46,7 +46,9 @@ def examine(
         effort = start_effort(options, budget)
         model = load_model(source, options)
         path = None if source.path is None else source.path.as_posix()
-        sample = Sample(path, source.sha256, model.rows_read, model.regression.rows)
+        sample = Sample(
+            path, source.sha256, model.rows_read, model.regression.rows, model.lines_used
+        )
         with stop_on_interrupt(budget) if catch_interrupt else nullcontext():
             return examine_model(model, sample, effort, source)
 
@@ -82,6 +84,8 @@ def examine_model(
         estimate=model.fit.estimate,
         std_error=None if model.standard_error is None else model.standard_error.value,
         vcov=model.vcov.kind,
+        clusters=model.cluster_names,
+        convention=model.convention,
         absorbed=None if model.absorbed is None else model.absorbed.name,
         target=options.target or "sign",
         threshold=bracket.threshold,

@@ -1,6 +1,7 @@
 """A removal set in the user's terms: rows of the file, identifiers, and levels of factors."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,13 +20,18 @@ def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str
     if error is None and removal.estimate is not None:
         error = error_without(model, removal.rows)
     factors = {factor.name: factor for factor in (model.absorbed, model.cluster) if factor}
+    rows = tuple((model.positions[removal.rows] + 1).tolist())
+    counts = Counter(rows if model.is_frequency else ())
     return Witness(
-        rows=tuple((model.positions[removal.rows] + 1).tolist()),
+        rows=rows,
         estimate=removal.estimate,
         std_error=None if error is None else error.value,
         path=tuple(value if math.isfinite(value) else None for value in removal.path[1:].tolist()),
         ids=ids,
         concentration=tuple(_concentration(factor, removal.rows) for factor in factors.values()),
+        lines=tuple(counts),
+        counts=tuple(counts.values()),
+        rerun=model.rerun,
     )
 
 

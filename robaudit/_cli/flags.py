@@ -37,7 +37,8 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 def _formula() -> inspect.Parameter:
     argument = typer.Argument(
         metavar="FORMULA",
-        help='In the style of R, "y ~ x + C(g)"; fixest, "y ~ x | g"; or Stata, "y x i.g".',
+        help='A whole Stata command or R call, "reghdfe y x, absorb(g)"; or a formula in the '
+        'style of R, "y ~ x + C(g)", fixest, "y ~ x | g", or Stata, "y x i.g".',
     )
     return inspect.Parameter(
         "formula", inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, argument]

@@ -34,6 +34,7 @@ class Source:
     sha256: of the stored bytes that every column came from; None for a DataFrame.
     columns: the names, in the table's order.
     notes: what was skipped or assumed in finding the table.
+    stored: a Stata file's settings for panels and bases, by variable and name.
     r_loading: for an R file, the R statement that reads this table into `df`.
     """
 
@@ -42,6 +43,7 @@ class Source:
         self.sha256 = fingerprint.sha256 if fingerprint else None
         self.columns = tuple(filter(None, reader.names))
         self.notes = reader.notes
+        self.stored: dict[tuple[str, str], str] = getattr(reader, "stored", {})
         self.r_loading: str = getattr(reader, "loading", "")
         self._reader: Reader | None = reader
         self._fingerprint = fingerprint

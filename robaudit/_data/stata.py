@@ -13,6 +13,7 @@ import pandas as pd
 import pyreadstat
 from pandas.io.stata import StataReader as PandasReader
 
+from robaudit._data.characteristics import read_characteristics
 from robaudit._data.column import Column
 from robaudit._data.frames import typed_column
 from robaudit._data.limits import check_rows
@@ -57,6 +58,8 @@ class StataReader:
         if start.startswith(OPENING_TAG):
             with open_bytes(path) as stream:
                 _check_ends(stream, start, self._rows, len(self.names))
+        with self._stream() as stream:
+            self.stored = read_characteristics(stream, start, self._format, len(self.names))
         self._labels = [about.variable_value_labels.get(name, {}) for name in about.column_names]
         self._needs_readstat = [
             self._format in _UNKNOWN_TO_PANDAS

@@ -15,6 +15,7 @@ from robaudit._data import open_source
 from robaudit._errors import InputError
 from robaudit._fitted.description import ErrorRecipe, FittedModel, Named
 from robaudit._model import Factor, Model, build_model
+from robaudit._model.conventions import AS_INSTRUMENT
 from robaudit._model.dummies import is_dummy
 from robaudit._model.spellings import squeezed
 from robaudit._result.options import Specification
@@ -81,7 +82,8 @@ def rebuild(fitted: FittedModel, multipliers: Floats, absorb: str | None) -> tup
         vcov=vcov,
         standard_error=standard_error(model.fit, vcov),
         cluster=errors.clusters[0] if errors.clusters else None,
-        notes=tuple(map(_readable, model.notes)),
+        cluster_names=tuple(cluster.name for cluster in errors.clusters),
+        notes=tuple(_readable(note) for note in model.notes if AS_INSTRUMENT not in note),
     )
     return model, _readable(formula)
 

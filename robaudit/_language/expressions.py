@@ -1,6 +1,7 @@
 """Parsing arithmetic and conditions, in what Stata's and R's grammars have in common.
 
-Where the two would read a text differently, it is an error that asks for parentheses.
+Where the two would read a text differently, a whole command follows its own language, and anything
+else is an error that asks for parentheses.
 """
 
 import re
@@ -9,6 +10,8 @@ from collections.abc import Callable
 from robaudit._data.column import EXACT_INTEGERS
 from robaudit._data.wording import quoted, suggestion
 from robaudit._language.functions import COMPARISONS, FUNCTIONS, SYNONYMS, UNAVAILABLE
+from robaudit._language.scope import Scope
+from robaudit._language.series import TIME_SERIES, lag_functions, operated, read_periods, shifted
 from robaudit._language.syntax import ROW_NUMBER, Arithmetic, Call, Constant, Expression, Name
 from robaudit._language.tokens import Cursor, Token
 
@@ -20,11 +23,15 @@ _CONSTANTS: dict[str, Expression] = {
     "NA": Constant(None),
     "_n": ROW_NUMBER,
 }
+_SERIES_LISTS = (
+    "a list of lags is read among the variables of a whole Stata command, as in regress y "
+    "L(1/2).x, and l() in feols. Here, write each as L2.x or compute it as a column"
+)
 _BINARY = (*COMPARISONS, "~=", "+", "-", "*", "/", "%%", "%/%")
 
 
-def parse_expression(text: str, subject: str) -> Expression:
-    cursor = Cursor(text, subject)
+def parse_expression(text: str, subject: str, scope: Scope | None = None) -> Expression:
+    cursor = Cursor(text, subject, scope)
     expression = read_expression(cursor)
     if cursor.peek().kind != "end":
         raise cursor.error("expected an operator, such as & or |")
@@ -43,12 +50,14 @@ def read_expression(cursor: Cursor) -> Expression:
 
 
 def _negation(cursor: Cursor) -> Expression:
-    first = cursor.peek()
+    first, dialect = cursor.peek(), cursor.scope.dialect
+    if dialect == "stata":
+        return _comparison(cursor, _sum(cursor))
     with_word = cursor.accept("not")
     if not with_word and not cursor.accept("!", "~"):
         return _comparison(cursor, _sum(cursor))
     with cursor.nested():
-        if with_word or cursor.peek().is_symbol("!", "~"):
+        if with_word or dialect == "r" or cursor.peek().is_symbol("!", "~"):
             return Call("!", (_negation(cursor),))
         operand = _signed(cursor)
     if cursor.peek().is_symbol(*_BINARY):
@@ -122,6 +131,9 @@ def _sum(cursor: Cursor) -> Expression:
 
 
 def _signed(cursor: Cursor, *, is_exponent: bool = False) -> Expression:
+    if cursor.scope.dialect == "stata" and cursor.accept("!", "~"):
+        with cursor.nested():
+            return Call("!", (_signed(cursor, is_exponent=True),))
     if sign := cursor.accept("+", "-"):
         with cursor.nested():
             operand = _signed(cursor, is_exponent=is_exponent)
@@ -155,16 +167,60 @@ def read_operand(cursor: Cursor) -> Expression:
         inner = read_expression(cursor)
         cursor.expect(")")
         return inner
+    if token.kind == "operator" and re.fullmatch(TIME_SERIES, token.text[:-1]):
+        return operated(cursor, token, token.text[:-1], cursor.column(cursor.take()))[1]
     if token.kind != "name":
         raise cursor.error("expected a column, a number or a function", token)
     if re.fullmatch(r"\.[a-z]", token.text):
         raise cursor.error("all missing values are read alike. Use missing(x)", token)
     if cursor.accept("("):
         return _call(cursor, token)
-    return _CONSTANTS.get(token.text, Name(token.text))
+    return _name(cursor, token)
+
+
+def _name(cursor: Cursor, token: Token) -> Expression:
+    scope, text = cursor.scope, token.text
+    if scope.dialect == "stata":
+        if cursor.peek().is_symbol("["):
+            raise cursor.error("subscripts are not read. Use L. or F., or generate it", token)
+        return Call(text, ()) if text in ("_n", "_N") else Name(cursor.column(token))
+    if scope.dialect == "r" and text in ("T", "F") and not scope.has(text):
+        return Constant(float(text == "T"))
+    if series := bare_series(cursor, token):
+        return series[1]
+    return _CONSTANTS.get(text, Name(text))
+
+
+def bare_series(cursor: Cursor, token: Token) -> tuple[str, Expression] | None:
+    """The name and values of `L2.x` outside a whole command, unless that is a column."""
+    scope, found = cursor.scope, re.fullmatch(rf"({TIME_SERIES})\.(.*)", token.text)
+    if not found or scope.dialect != "bare" or scope.columns is None or scope.has(token.text):
+        return None
+    return operated(cursor, token, found[1], found[2]) if found[2] else None
+
+
+def _across_rows(cursor: Cursor, token: Token) -> Expression:
+    """`scale(x)`, or one lag."""
+    values = read_expression(cursor)
+    if token.text == "scale":
+        if not cursor.accept(")"):
+            raise cursor.error("scale() is read only with its defaults. Compute it as a column")
+        return Call("scale", (values,))
+    first, *more = read_periods(cursor)
+    if more:
+        raise cursor.error("several lags are terms of their own, and no part of a value", token)
+    cursor.expect(")")
+    return shifted(cursor, token, values, first)
 
 
 def _call(cursor: Cursor, token: Token) -> Expression:
+    is_r = cursor.scope.dialect == "r"
+    if token.text in lag_functions(cursor.scope) or (is_r and token.text == "scale"):
+        return _across_rows(cursor, token)
+    if is_r and token.text in ("max", "min"):
+        raise cursor.error(f"in R this is over all rows. Use p{token.text}, or a number", token)
+    if re.fullmatch(rf"{TIME_SERIES}\.|[LFDS]|[lfd]", token.text):
+        raise cursor.error(_SERIES_LISTS, token)
     name = token.text.removeprefix("np.")
     name = SYNONYMS.get(name, name)
     if name in UNAVAILABLE:
@@ -181,6 +237,8 @@ def _call(cursor: Cursor, token: Token) -> Expression:
     if not FUNCTIONS[name].fewest <= len(operands) <= FUNCTIONS[name].most:
         amount = "few" if len(operands) < FUNCTIONS[name].fewest else "many"
         raise cursor.error(f"too {amount} arguments for {token.text}()", token)
+    if is_r and token.text in ("as.numeric", "as.integer"):
+        operands[0] = Call("no factor", (operands[0],))
     match name, operands[0]:
         case ("I", inner) | ("as.Date", Constant(str()) as inner):
             return inner

@@ -1,34 +1,37 @@
 """Parsing a whole formula, in the style of R, fixest or Stata."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
 from robaudit._errors import InputError
 from robaudit._language.algebra import Terms, check_terms, distinct, identity
+from robaudit._language.scope import Scope
 from robaudit._language.syntax import Formula, Term, Variable, names_in, term_text
 from robaudit._language.terms import TermReader
 from robaudit._language.tokens import Cursor
 from robaudit._language.variables import read_plain, read_term
 
-_COMMANDS = {"reg", "regress", "areg", "reghdfe", "xtreg", "ivreg2", "ivregress", "ivreghdfe"}
 _OPTIONS = (
-    "Stata's options go elsewhere: absorb(a b) is written | a + b, noconstant is y ~ 0 + x, "
-    "and robust and cluster(c) are the options vcov and cluster"
+    "Stata's options need their command, as in regress y x, robust. Without one, absorb(a b) is "
+    "written | a + b, and robust and cluster(c) are the options vcov and cluster"
 )
 _MISPLACED = {
     ",": _OPTIONS,
-    "[": "give weights through the weights option, and write slopes by group as | g[x]",
-    "if": "give the condition as the filter (--if), apart from the formula",
+    "[": "weights need their command, as in regress y x [aw=w]. Slopes by group are | g[x]",
+    "if": "start with the command, as in regress, or give the condition as the filter (--if)",
     "=": "write ~ between the outcome and the regressors",
     "|": "give the clusters through the cluster option, apart from the formula",
+    ":": "of Stata's prefixes, only xi, eststo, quietly, capture and version are read",
     ")": "this parenthesis closes nothing",
 }
 
 
-def parse_formula(text: str, columns: Sequence[str] | None) -> Formula:
-    """`columns` settle dotted names and Stata's wildcards; None checks the syntax alone."""
-    formula = _FormulaReader(Cursor(text, "formula"), columns).read()
+def parse_formula(text: str, scope: Scope) -> Formula:
+    subject = "formula" if scope.dialect == "bare" else "command"
+    return checked(_FormulaReader(Cursor(text, subject, scope)).read())
+
+
+def checked(formula: Formula) -> Formula:
     check_terms(len(formula.terms))
     _check_roles(formula)
     return formula
@@ -85,10 +88,9 @@ def _as(kind: Literal["factor", "number"], variable: Variable) -> Variable:
 
 
 class _FormulaReader:
-    def __init__(self, cursor: Cursor, columns: Sequence[str] | None) -> None:
+    def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
-        self._columns = columns
-        self._terms = TermReader(cursor, columns)
+        self._terms = TermReader(cursor, cursor.scope.columns)
         self._intercept = True
         self._endogenous: Terms = []
         self._instruments: Terms = []
@@ -103,8 +105,7 @@ class _FormulaReader:
             cursor.expect("~")
             exogenous = self._sum()
         else:
-            self._refuse_command()
-            outcome = read_term(cursor, self._columns, in_list=True)[0]
+            outcome = read_term(cursor, in_list=True)[0]
             exogenous = self._list()
         effects = self._parts()
         if cursor.peek().kind != "end":
@@ -122,11 +123,6 @@ class _FormulaReader:
             tuple(self._instruments),
             tuple(distinct(self._slopes)),
         )
-
-    def _refuse_command(self) -> None:
-        word = self._cursor.peek().text
-        if word in _COMMANDS and self._columns is not None and word not in self._columns:
-            raise self._cursor.error("leave out the command, and start with the outcome")
 
     def _list(self) -> Terms:
         cursor = self._cursor
@@ -174,8 +170,11 @@ class _FormulaReader:
             raise self._cursor.error("give all instruments at once, as in d1 + d2 ~ z1 + z2")
         read = self._terms.stata_list if in_list else self._terms.sum
         self._endogenous = read()
-        if not self._cursor.accept("="):
-            self._cursor.expect("~")
+        if not self._cursor.accept("=", "~"):
+            raise self._cursor.error(
+                "expected '~' and the instruments, as in y ~ w | d ~ z. For three parts, give the "
+                "whole call, as in ivreg(y ~ w | d | z)"
+            )
         self._instruments = read()
         if not self._endogenous or not self._instruments:
             raise self._cursor.error("IV needs an endogenous regressor and an instrument")
@@ -184,8 +183,14 @@ class _FormulaReader:
         """What follows a `|`: fixed effects, a first stage, or both. Returns the effects."""
         cursor = self._cursor
         effects: Terms = []
+        before, is_tight = cursor.peek(-1), cursor.is_touching()
         if not cursor.accept("|"):
             return effects
+        if is_tight and cursor.is_touching() and before.text.startswith("i."):
+            cursor.scope.notes.append(
+                f"What follows | is absorbed. After xi:, {before.text}|x would be a slope of x for "
+                "each level; for that, give the whole command."
+            )
         if self._is_first_stage():
             self._first_stage(in_list=False)
             return effects
@@ -198,7 +203,13 @@ class _FormulaReader:
         return distinct(effects)
 
     def _absorbed(self) -> Terms:
+        first, scope = self._cursor.peek(), self._cursor.scope
         groups, slopes = read_absorbed(self._cursor, self._terms)
+        if ":" in (text := self._cursor.since(first)) and any(len(term) > 1 for term in groups):
+            scope.notes.append(
+                f"{text} is an effect for each cell. felm would fit a slope if one of them is a "
+                "number; for that, write g[[x]], or give the whole call."
+            )
         self._slopes += slopes
         return groups
 

@@ -9,6 +9,7 @@ import numpy as np
 from robaudit._core.arrays import Floats
 
 _ANY_NUMBER = 10_000
+_SEVERAL = "it asks for several regressions. Give each by itself, or use a batch file"
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,9 @@ UNAVAILABLE = {
         "files count dates differently. Write the number that Stata displays for it",
     ),
     **dict.fromkeys(["interaction", "paste", "paste0"], "cells are written as | a^b or a#b"),
+    "sunab": "it averages coefficients with estimated shares. The nearest is i(period, ref = -1)",
+    **dict.fromkeys(["sw", "sw0", "csw", "csw0", "mvsw", "c", "cbind"], _SEVERAL),
+    **dict.fromkeys(["e", "r"], "it is a result of an earlier command. Generate it as a column"),
     "poly": "its columns depend on the sample. Write x + I(x^2)",
     "offset": "it is not a regressor. Subtract it from the outcome, as in y - z ~ x",
     "round": "Stata and R round differently. Write floor(x + 0.5)",
@@ -122,3 +126,4 @@ COMPARISONS: dict[str, np.ufunc] = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
+LOGICAL = {*COMPARISONS, "!", "&", "|", "in", "missing"}

@@ -1,51 +1,51 @@
-"""Parsing each part of a specification."""
+"""A specification as one description: its formula or command, and the options beside it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from robaudit._data.wording import quoted
 from robaudit._errors import InputError
-from robaudit._language.expressions import parse_expression
-from robaudit._language.formula import parse_formula, read_cells
-from robaudit._language.syntax import Expression, Formula, Name, Term, Variable, names_in
-from robaudit._language.terms import TermReader
-from robaudit._language.tokens import Cursor, check_length
+from robaudit._language.description import Parsed
+from robaudit._language.formula import parse_formula
+from robaudit._language.r.families import is_r_call, read_r
+from robaudit._language.scope import Scope
+from robaudit._language.settings import read_panel, with_settings
+from robaudit._language.stata.families import is_stata_command, read_stata
+from robaudit._language.stata.stored import stored_panel
+from robaudit._language.tokens import check_length
 from robaudit._result.options import Specification
 
-VcovKind: TypeAlias = Literal["iid", "hc1", "cluster"]
-_STATA_WEIGHTS = re.compile(r"[\s\[]*[apfi]?w[a-z]*\s*=[^=]")
 
-
-@dataclass(frozen=True)
-class Parsed:
-    """cluster: the variables whose cells are the clusters; empty without clustering."""
-
-    formula: Formula
-    weights: Expression | None
-    where: Expression | None
-    cluster: Term
-    vcov: VcovKind
-
-    def columns(self) -> tuple[str, ...]:
-        variables = (self.formula.outcome, *self.formula.variables, *self.cluster)
-        expressions = [variable.expression for variable in variables]
-        expressions += filter(None, [self.weights, self.where])
-        return tuple(dict.fromkeys(name for part in expressions for name in names_in(part)))
-
-
-def parse(specification: Specification, columns: Sequence[str] | None) -> Parsed:
-    formula = parse_formula(specification.formula, columns)
+def parse(
+    specification: Specification,
+    columns: Sequence[str] | None,
+    stored: Mapping[tuple[str, str], str] | None = None,
+) -> Parsed:
+    """`columns` is None to check the syntax alone. `stored` holds a Stata file's settings."""
+    text, where = specification.formula, specification.where
+    check_length(text, "formula")
     check_length(specification.coef or "", "coefficient")
-    where = specification.where
-    return Parsed(
-        formula,
-        _weights(specification.weights, columns),
-        None if where is None else parse_expression(where.strip().removeprefix("if "), "filter"),
-        _cluster(specification.cluster, columns),
-        _vcov(specification),
-    )
+    where = None if where is None else where.strip().removeprefix("if ")
+    scope = Scope(columns, stored or {}, panel=stored_panel(stored or {}))
+    if specification.panel is not None:
+        scope.panel, scope.is_panel_given = read_panel(specification.panel, scope.panel), True
+
+    if is_r_call(text):
+        scope.dialect, scope.lags = "r", None
+        parsed = read_r(
+            text, scope, specification.coef, _also(specification, where, "complete.cases")
+        )
+    elif not is_stata_command(text):
+        parsed = _bare(specification, scope)
+    elif (ambiguous := _as_column(specification, scope)) is not None:
+        parsed = ambiguous
+    else:
+        scope.dialect, scope.lags = "stata", None
+        parsed = read_stata(
+            text, scope, specification.coef, _also(specification, where, "!missing")
+        )
+    parsed = with_settings(parsed, specification, where, scope)
+    return replace(parsed, notes=tuple(dict.fromkeys(scope.notes)))
 
 
 def check_syntax(specification: Specification) -> None:
@@ -53,42 +53,36 @@ def check_syntax(specification: Specification) -> None:
     parse(specification, None)
 
 
-def _weights(text: str | None, columns: Sequence[str] | None) -> Expression | None:
-    if text is None:
+def _also(specification: Specification, where: str | None, is_known: str) -> str | None:
+    """What the options ask of a row beside the command: the filter, and a cluster to belong to."""
+    names = ", ".join(re.findall(r"[\w.]+", specification.cluster or ""))
+    conditions = [where and f"({where})", names and f"{is_known}({names})"]
+    return " & ".join(filter(None, conditions)) or None
+
+
+def _bare(specification: Specification, scope: Scope) -> Parsed:
+    formula = parse_formula(specification.formula, scope)
+    for part in formula.variables:
+        is_open = part.stata and part.kind == "factor" and part.base is None
+        if is_open and (part.name, "_fv_base") in scope.stored:
+            scope.notes.append(
+                f"The file stores a base for {part.name}, which Stata would use and a bare formula "
+                "does not. To use it, give the whole command."
+            )
+    return Parsed(formula, coef=specification.coef)
+
+
+def _as_column(specification: Specification, scope: Scope) -> Parsed | None:
+    """The text as a formula, if it is one whose outcome is named like a command."""
+    word = specification.formula.split()[0]
+    if scope.columns is not None and not scope.has(word):
         return None
-    if columns is None or text in columns:
-        return Name(text)
-    if _STATA_WEIGHTS.match(text):
-        raise InputError(
-            f"Give the weights as a column, not as {quoted(text)}. For aweights without robust, "
-            "also set vcov to iid. For fweights, expand the rows instead."
-        )
-    return parse_expression(text.strip().removeprefix("~"), "weights")
-
-
-def _cluster(text: str | None, columns: Sequence[str] | None) -> Term:
-    if text is None:
-        return ()
-    if columns is None or text in columns:
-        return (Variable(Name(text), text, text, "factor"),)
-    cursor = Cursor(text.strip().removeprefix("~"), "cluster")
-    terms = read_cells(cursor, TermReader(cursor, columns))
-    if len(terms) > 1 or cursor.peek().kind != "end":
-        raise InputError(
-            f"Cannot cluster by {quoted(text)}: it is not a column, and clustering is one-way. "
-            "Give one column, or a^b for the cells of two."
-        )
-    return terms[0]
-
-
-def _vcov(specification: Specification) -> VcovKind:
-    asked = None if specification.vcov is None else specification.vcov.lower()
-    if asked not in (None, "iid", "hc1"):
-        raise InputError(f"vcov must be iid or hc1, not {quoted(str(specification.vcov))}.")
-    if specification.cluster is not None:
-        if asked == "iid":
-            raise InputError("Standard errors cannot be both iid and clustered. Give only one.")
-        return "cluster"
-    if asked is None:
-        return "iid" if specification.weights is None else "hc1"
-    return "iid" if asked == "iid" else "hc1"
+    try:
+        parsed = _bare(specification, scope)
+    except InputError:
+        return None
+    scope.notes.append(
+        f"{word} is a column, so it is read as the outcome and not as a command. For the command, "
+        "put quietly: before it."
+    )
+    return parsed

@@ -36,6 +36,7 @@ class Arithmetic:
 
 Expression: TypeAlias = Name | Constant | Call | Arithmetic
 ROW_NUMBER = Call("_n", ())
+_ACROSS_ROWS = ("_n", "_N", "lag", "scale", "poly")
 
 
 def names_in(expression: Expression) -> Iterator[str]:
@@ -44,6 +45,20 @@ def names_in(expression: Expression) -> Iterator[str]:
     elif not isinstance(expression, Constant):
         for operand in expression.operands:
             yield from names_in(operand)
+
+
+def uses_other_rows(expression: Expression) -> bool:
+    """Whether a row's value can change when another row is deleted from the file."""
+    if isinstance(expression, Name | Constant):
+        return False
+    if isinstance(expression, Call) and expression.function in _ACROSS_ROWS:
+        return True
+    return any(map(uses_other_rows, expression.operands))
+
+
+def all_of(*conditions: Expression | None) -> Expression | None:
+    given = tuple(filter(None, conditions))
+    return Call("&", given) if len(given) > 1 else next(iter(given), None)
 
 
 @dataclass(frozen=True)
@@ -77,11 +92,11 @@ class Variable:
     base: Base | None = None
     references: tuple[Constant, ...] = ()
     only: float | None = None
-    notation: Literal["r", "fixest", "formulaic", "stata"] = field(default="r", compare=False)
+    notation: Literal["r", "fixest", "formulaic", "stata", "xi"] = field(default="r", compare=False)
 
     @property
     def stata(self) -> bool:
-        return self.notation == "stata"
+        return self.notation in ("stata", "xi")
 
     def __hash__(self) -> int:
         return self._hash

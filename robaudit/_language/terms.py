@@ -8,6 +8,7 @@ from robaudit._data.limits import MOST_PRODUCTS
 from robaudit._data.wording import quoted, suggestion
 from robaudit._language.algebra import Terms, distinct, identity, r_product, stata_product
 from robaudit._language.functions import COMPARISONS
+from robaudit._language.several import read_several
 from robaudit._language.syntax import Name, term_text
 from robaudit._language.tokens import Cursor
 from robaudit._language.variables import (
@@ -29,6 +30,7 @@ class TermReader:
 
     def without(self, terms: Terms, removed: Terms) -> Terms:
         self._spend(len(terms) // 10)
+        self._cursor.scope.subtracted += [part.expression for term in removed for part in term]
         gone = set(map(identity, removed))
         return [term for term in terms if identity(term) not in gone]
 
@@ -134,7 +136,11 @@ class TermReader:
                 terms = self.stata_list() if in_list else self.sum()
             cursor.expect(")")
             return terms
-        if prefixed := stata_prefix(cursor.peek(), self._columns or ()):
+        if not in_list and (several := read_several(cursor)) is not None:
+            self._spend(len(several))
+            return several
+        is_r = cursor.scope.dialect == "r"
+        if not is_r and (prefixed := stata_prefix(cursor.peek(), self._columns or ())):
             prefix, name = prefixed
             cursor.take()
             if name:
@@ -146,13 +152,13 @@ class TermReader:
             return self._names(cursor.take().text)
         if in_list and first.kind == "name" and second.is_symbol("*", "?", "-"):
             return self._names(cursor.take().text)
-        return [read_term(cursor, self._columns, in_list=in_list)]
+        return [read_term(cursor, in_list=in_list)]
 
     def _names(self, start: str) -> Terms:
         """A name in a Stata list, or the columns of a range `a-d` or of a pattern `x*`."""
         cursor, first = self._cursor, self._cursor.peek(-1)
         if cursor.accept("-"):
-            names = self._range(start)
+            names = self._range(cursor.column(first, start))
             self._spend(len(names))
             return _plain(names)
         while cursor.is_touching() and (
@@ -160,7 +166,7 @@ class TermReader:
         ):
             start += cursor.take().text
         if self._columns is None or not {"*", "?"} & set(start):
-            return _plain([start])
+            return _plain([cursor.column(first, start)])
         names = [name for name in self._columns if fnmatch.fnmatchcase(name, start)]
         self._spend(len(names) + len(self._columns) // 100)
         if not names:
@@ -174,14 +180,14 @@ class TermReader:
             raise cursor.error("a range needs its last column. For no intercept, use ~ 0 +", end)
         if self._columns is None:
             return [start, end.text]
-        names = list(self._columns)
-        for name in (start, end.text):
+        names, last = list(self._columns), cursor.column(end)
+        for name in (start, last):
             if name not in self._columns:
                 advice = suggestion(name, names, "columns")
                 raise cursor.error(f"the data have no column {quoted(name)}. {advice}", end)
-        if names.index(start) > names.index(end.text):
+        if names.index(start) > names.index(last):
             raise cursor.error(f"it comes before {start} in the data. Swap them", end)
-        return names[names.index(start) : names.index(end.text) + 1]
+        return names[names.index(start) : names.index(last) + 1]
 
 
 def _plain(names: Sequence[str]) -> Terms:

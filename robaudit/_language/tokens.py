@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from robaudit._data.limits import MOST_CHARACTERS, MOST_NESTING
-from robaudit._data.wording import quoted
+from robaudit._data.wording import listed, quoted
 from robaudit._errors import InputError
+from robaudit._language.scope import Scope
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
@@ -21,18 +22,32 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+# In a whole command a name holds no dot, and what stands before one is an operator: `L(1/2).`
+_STATA_TOKEN = re.compile(
+    rf"""
+    (?P<space>\s+)
+    | (?P<operator>[A-Za-z0-9](?:[A-Za-z0-9]|\((?:[-\w /\#]|\([0-9]+\)){{1,60}}\)){{0,24}}\.
+        (?!(?<=[0-9]\.)[eE][+-][0-9])(?=[^\W\d]|[(*]|(?<=[^0-9]\.)[0-9]+\.[^\W\d]))
+    | (?P<name>\.?[^\W\d]\w*)
+    | (?P<number>{NUMBER})
+    | (?P<string>"[^"]*")
+    | (?P<symbol>\#\#|[=!<>~]=|[-+*/^~|&!<>=(),.\#\[\]?])
+    """,
+    re.VERBOSE,
+)
 _STRAY = {
     **dict.fromkeys("\"'", "this quote is never closed"),
     **dict.fromkeys("“”‘’–—−∼˜", "this is a typographic character. Type it again as plain text"),
     "`": "this quote is never closed. If it is a Stata macro, write out what it holds",
     "$": "write out what a Stata macro holds, and name a column without its data frame",
+    ";": "give one formula or command",
     "{": "put arithmetic inside I(), as in I(x / 100)",
 }
 
 
 @dataclass(frozen=True)
 class Token:
-    """kind: name, backticked, number, string, symbol or end. text: without its quotes."""
+    """kind: name, backticked, operator, number, string, symbol or end. text: without quotes."""
 
     kind: str
     text: str
@@ -54,8 +69,9 @@ def check_length(text: str, subject: str) -> None:
 class Cursor:
     """A place among the tokens of a text. `subject` is what messages call the text."""
 
-    def __init__(self, text: str, subject: str) -> None:
+    def __init__(self, text: str, subject: str, scope: Scope | None = None) -> None:
         check_length(text, subject)
+        self.scope = scope or Scope()
         self._text = text
         self._subject = subject
         self._tokens = list(self._scan())
@@ -63,9 +79,10 @@ class Cursor:
         self._depth = 0
 
     def _scan(self) -> Iterator[Token]:
+        pattern = _STATA_TOKEN if self.scope.dialect == "stata" else _TOKEN
         start = 0
         while start < len(self._text):
-            match = _TOKEN.match(self._text, start)
+            match = pattern.match(self._text, start)
             if match is None or match.lastgroup is None:
                 character = self._text[start]
                 problem = _STRAY.get(
@@ -98,6 +115,18 @@ class Cursor:
     def expect(self, symbol: str) -> None:
         if not self.accept(symbol):
             raise self.error(f"expected {symbol!r}")
+
+    def column(self, token: Token, name: str | None = None) -> str:
+        """The column that a name stands for, which in Stata may be its start."""
+        if name is None and token.kind != "name":
+            raise self.error("expected a variable", token)
+        name = name or token.text
+        first, *others = self.scope.completions(name)
+        if others:
+            raise self.error(f"{name} may abbreviate {listed([first, *others])}. Write one", token)
+        if first != name:
+            self.scope.notes.append(f"There is no column {name}, so as in Stata it means {first}.")
+        return first
 
     def is_touching(self) -> bool:
         """Whether no space lies between the last token taken and the next."""

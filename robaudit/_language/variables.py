@@ -5,14 +5,14 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import cast
 
-from robaudit._language.expressions import read_expression, read_operand
+from robaudit._language.expressions import bare_series, read_expression, read_operand
 from robaudit._language.syntax import BaseRule, Constant, Name, Position, Term, Variable, names_in
 from robaudit._language.tokens import Cursor, Token
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
-_PREFIX = re.compile(r"(i|c|i?b(?:n|[0-9]+|\((?:first|last|freq|#?[0-9]+)\))|i?[0-9]+)\.(.*)")
+FACTOR_PREFIX = r"i?b(?:n|[0-9]+|\((?:first|last|freq|#?[0-9]+)\))|i?[0-9]+|i|c"
+_PREFIX = re.compile(rf"({FACTOR_PREFIX})\.(.*)")
 _ONLY_REF = "ref is the only option of i(). Recode the column instead"
-_TIME_SERIES = re.compile(r"(?:[LFDS][0-9]*)+\..*", re.IGNORECASE)
 
 
 def stata_prefix(token: Token, columns: Collection[str]) -> tuple[str, str] | None:
@@ -43,7 +43,7 @@ def with_prefix(variable: Variable, prefix: str) -> Variable:
     return replace(variable, kind="factor", base=rule)
 
 
-def read_term(cursor: Cursor, columns: Collection[str] | None, *, in_list: bool) -> Term:
+def read_term(cursor: Cursor, *, in_list: bool) -> Term:
     """One variable, or the two of fixest's `i(f, x)`. In a list, `x (…)` is not a call."""
     first = cursor.peek()
     if first.kind not in ("name", "backticked"):
@@ -51,9 +51,9 @@ def read_term(cursor: Cursor, columns: Collection[str] | None, *, in_list: bool)
     opening = cursor.peek(1)
     is_call = opening.is_symbol("(") and (not in_list or opening.start == first.end)
     if first.kind == "backticked" or not is_call:
-        is_lag = first.kind == "name" and _TIME_SERIES.fullmatch(first.text)
-        if is_lag and columns is not None and first.text not in columns:
-            raise cursor.error("lags and differences are not computed. Generate the column first")
+        if first.kind == "name" and (series := bare_series(cursor, first)):
+            cursor.take()
+            return (Variable(series[1], series[0], series[0], "number"),)
         return (plain_variable(cursor.take().text),)
     if first.text == "i":
         return _fixest_interaction(cursor)
@@ -80,7 +80,7 @@ def _advice(token: Token) -> str:
     if token.kind == "string":
         return "put a column's name in `backticks`, not in quotes"
     if token.is_symbol("."):
-        return "name the columns; '.' for all the others is not supported"
+        return "name the columns; '.' for all the others is read only in a whole call of lm"
     return "expected a term"
 
 

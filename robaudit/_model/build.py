@@ -1,17 +1,18 @@
 """From a source and a specification to a fitted model."""
 
 from robaudit._core.arrays import Floats
-from robaudit._core.inference import Vcov, standard_error
+from robaudit._core.inference import standard_error
 from robaudit._data import Source
 from robaudit._data.wording import counted
 from robaudit._errors import InputError
 from robaudit._language.specification import parse
 from robaudit._language.syntax import Variable
-from robaudit._model import diagnostics
+from robaudit._model import conventions, diagnostics
 from robaudit._model.assembly import assemble
-from robaudit._model.clustering import clustered_vcov
+from robaudit._model.clustering import choose_vcov
 from robaudit._model.coding import code_terms
 from robaudit._model.coefficient import resolve_coefficient
+from robaudit._model.crossings import settle_crossings
 from robaudit._model.design import check_size
 from robaudit._model.dummies import find_dummy_sets
 from robaudit._model.levels import Variables
@@ -23,7 +24,7 @@ from robaudit._result.options import Specification
 
 def columns_used(source: Source, specification: Specification) -> tuple[str, ...]:
     """The columns that the regression reads. Whether they exist is for `source.load` to say."""
-    return parse(specification, source.columns).columns()
+    return parse(specification, source.columns, source.stored).columns()
 
 
 def build_model(
@@ -33,13 +34,14 @@ def build_model(
 
     With `prefers_dense`, only one factor is absorbed, unless the rest would pass the limits.
     """
-    parsed = parse(specification, source.columns)
-    formula = parsed.formula
+    parsed = parse(specification, source.columns, source.stored)
+    parsed = settle_crossings(parsed, source.load(parsed.columns()))
+    formula, is_command = parsed.formula, parsed.program.language is not None
     sample = draw_sample(source, parsed)
     variables = Variables(sample, follows_r=formula.follows_r)
     outcome = _outcome(formula.outcome, variables)
     check_size(sample.weights, "the weights")
-    notes = [*source.notes, *sample.notes]
+    notes = [*source.notes, *parsed.notes, *sample.notes]
 
     blocks = code_terms(formula, variables)
     factors = {
@@ -47,8 +49,9 @@ def build_model(
         for term in (*formula.exogenous, *formula.effects)
         if all(variable in variables.levels for variable in term)
     }
-    notes += diagnostics.singleton_notes(list(factors.values()))
-    coefficient = resolve_coefficient(specification.coef, formula, blocks, variables)
+    notes += diagnostics.singleton_notes(list(factors.values()), is_command=is_command)
+    coefficient = resolve_coefficient(parsed.coef, formula, blocks, variables)
+    conventions.check_xi_bases(formula, variables, coefficient)
     notes += diagnostics.level_notes(sample, variables, coefficient)
     notes += diagnostics.coding_notes(formula, sample, blocks)
     dummy_sets = find_dummy_sets(blocks, coefficient.blocks, variables)
@@ -64,12 +67,13 @@ def build_model(
     absorption, named, fitted = assembly.absorption, assembly.named, assembly.fit
     notes += assembly.identification.notes
 
-    cluster = variables.factor(parsed.cluster) if parsed.cluster else None
-    vcov = Vcov(parsed.vcov)
-    if cluster is not None:
-        effects = [factors[term] for term in formula.effects]
-        redundant = bool(assembly.identification.dropped or named.regression.effects)
-        vcov = clustered_vcov(cluster, effects, redundant=redundant)
+    effects = [factors[term] for term in formula.effects]
+    clusters = [variables.factor(term) for term in parsed.clusters]
+    vcov = choose_vcov(parsed, variables, effects, clusters)
+    notes += conventions.mending_notes(parsed, vcov, fitted)
+    if not is_command:
+        notes += assembly.identification.counting_notes
+        notes += conventions.instrument_notes(formula, effects, variables)
     notes += diagnostics.check_outcome(fitted, formula.outcome, absorption.factor)
     if assembly.first_stage is not None:
         names, stage_fit = assembly.first_stage
@@ -87,10 +91,14 @@ def build_model(
         control_names=named.control_names,
         factors=(*factors.values(), *(found.factor for found in dummy_sets)),
         absorbed=absorption.factor,
-        cluster=cluster,
+        cluster=next(iter(clusters), None),
         positions=sample.positions,
         rows_read=sample.rows_read,
         notes=tuple(dict.fromkeys(notes)),
+        cluster_names=tuple(cluster.name for cluster in clusters),
+        convention=conventions.describe_convention(parsed, vcov, fitted),
+        is_frequency=parsed.is_frequency,
+        rerun=conventions.rerun_of(parsed),
     )
 
 

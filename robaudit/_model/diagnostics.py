@@ -8,8 +8,8 @@ import numpy as np
 from robaudit._core.arrays import group_sums
 from robaudit._core.fit import Fit
 from robaudit._core.inference import Correction, Vcov
+from robaudit._core.singletons import without_singletons
 from robaudit._data.cells import MISSING_WORDS
-from robaudit._data.column import TRUTH_LABELS
 from robaudit._data.wording import counted, listed, quoted
 from robaudit._errors import InputError
 from robaudit._language.syntax import Formula, Variable, term_text
@@ -17,13 +17,13 @@ from robaudit._model.coding import TermBlock
 from robaudit._model.coefficient import Coefficient
 from robaudit._model.levels import Variables
 from robaudit._model.model import Factor
-from robaudit._model.sample import EstimationSample
+from robaudit._model.sample import EstimationSample, unspanned_logicals
 
 _WEAK_F = 10
 _PERFECT = 1e-10
 
 
-def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
+def singleton_notes(factors: Sequence[Factor], *, is_command: bool) -> Iterator[str]:
     """A note on rows that are alone in a level, or an error if all rows are."""
     alone = {factor.name: (np.bincount(factor.codes) == 1)[factor.codes] for factor in factors}
     names = [name for name, rows in alone.items() if rows.any()]
@@ -33,11 +33,15 @@ def singleton_notes(factors: Sequence[Factor]) -> Iterator[str]:
                 f"Every row is alone in its level of {name}, so those effects explain everything. "
                 "If it is a continuous variable, make it a regressor and not a factor."
             )
-    if names:
-        count = int(np.count_nonzero(np.any([alone[name] for name in names], axis=0)))
+    if names and not is_command:
+        everything = np.ones(len(factors[0].codes), dtype=bool)
+        count = int(np.sum(~without_singletons([factor.codes for factor in factors], everything)))
+        at_once = np.any(list(alone.values()), axis=0).sum()
+        later = " or left so by the others" * bool(count > at_once)
         yield (
-            f"Kept {counted(count, 'singleton row')}, alone in a level of {listed(names)}. "
-            "reghdfe drops such rows, which changes N and the standard error but not the estimate."
+            f"Kept {counted(count, 'singleton row')}, alone in a level of {listed(names)}"
+            f"{later}. reghdfe drops such rows, which changes N and the standard error but not "
+            "the estimate."
         )
 
 
@@ -97,20 +101,12 @@ def coding_notes(
                 "rest of it is part of an earlier product. Stata and formulaic would fit one; for "
                 "that, write the factor with C()."
             )
-    # R takes TRUE and FALSE for a factor, which matters where the rest of its term is absent.
-    present = {frozenset(term) for term in formula.terms}
-    if formula.intercept or any(block.is_categorical for block in blocks):
-        present.add(frozenset())
-    for term in formula.terms:
-        for variable in term:
-            column = sample.values[variable]
-            is_logical = column.labels == TRUTH_LABELS and not column.categorical
-            if is_logical and not variable.stata and frozenset(term) - {variable} not in present:
-                place = f"In {term_text(term)}" if len(term) > 1 else "Without an intercept"
-                yield (
-                    f"{place}, {variable.text} counts as 1 or 0. R would also fit a column for "
-                    "where it is false; for that, put it in factor()."
-                )
+    for variable, term in unspanned_logicals(formula, sample.values).items():
+        place = f"In {term_text(term)}" if len(term) > 1 else "Without an intercept"
+        yield (
+            f"{place}, {variable.text} counts as 1 or 0. R would also fit a column for "
+            "where it is false; for that, put it in factor()."
+        )
 
 
 def check_outcome(fitted: Fit, outcome: Variable, absorbed: Factor | None) -> Iterator[str]:

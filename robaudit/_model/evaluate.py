@@ -8,16 +8,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import Floats, Indices
 from robaudit._data.cells import read_number
 from robaudit._data.column import TRUTH_LABELS, Column, Text
 from robaudit._data.wording import quoted, suggestion
 from robaudit._errors import InputError
-from robaudit._language.functions import ARITHMETIC, COMPARISONS, FUNCTIONS
-from robaudit._language.syntax import Arithmetic, Call, Constant, Expression, Name
+from robaudit._language.functions import ARITHMETIC, COMPARISONS, FUNCTIONS, LOGICAL
+from robaudit._language.syntax import Arithmetic, Call, Constant, Expression, Name, names_in
+from robaudit._model.across_rows import earlier_rows, orthogonal_power, standardised
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_LOGICAL = {*COMPARISONS, "!", "&", "|", "in", "missing"}
 _NOTHING = (Constant(None), Constant(""))
 
 
@@ -42,13 +42,14 @@ class Evaluator:
         self._columns = columns
         self._rows = rows
         self._as_stata = as_stata
+        self._earlier: dict[tuple[Expression, ...], Indices] = {}
         self.notes: list[str] = []
 
     def column(self, expression: Expression) -> Column:
         """A column of the data as it is, or else numbers for every row."""
         if isinstance(expression, Name):
             return self._columns[expression.name]
-        is_logical = isinstance(expression, Call) and expression.function in _LOGICAL
+        is_logical = isinstance(expression, Call) and expression.function in LOGICAL
         return Column(self.numbers(expression), labels=TRUTH_LABELS if is_logical else {})
 
     def numbers(self, expression: Expression) -> Floats:
@@ -86,6 +87,26 @@ class Evaluator:
         match function:
             case "_n":
                 return np.arange(1.0, self._rows + 1)
+            case "_N":
+                return np.array([float(self._rows)])
+            case "lag":
+                return self._lag(*operands)
+            case "scale":
+                return _finite(standardised(self.numbers(operands[0])))
+            case "poly":
+                degree = int(self._numbers(operands[1])[0])
+                return _finite(orthogonal_power(self.numbers(operands[0]), degree))
+            case "logical":
+                if self.column(operands[0]).labels != TRUTH_LABELS:
+                    raise InputError(
+                        "R would take these numbers for the rows' positions. Give subset a "
+                        "condition, as in x == 1."
+                    )
+                return self._numbers(operands[0])
+            case "no factor":
+                return self._no_factor(operands[0])
+            case "ifelse" if self._as_stata:
+                return np.where(self._truth(operands[0]), *map(self._numbers, operands[1:]))
             case "!":
                 return 1 - self._truth(operands[0])
             case "&":
@@ -105,6 +126,28 @@ class Evaluator:
         apply = FUNCTIONS[function].apply
         assert apply is not None
         return _finite(apply(*map(self._numbers, operands)))
+
+    def _lag(
+        self, values: Expression, periods: Expression, rule: Expression, *panel: Expression
+    ) -> Floats:
+        assert isinstance(rule, Constant)
+        key = periods, rule, *panel
+        if key not in self._earlier:
+            names = [name for part in panel for name in names_in(part)]
+            shift = float(self._numbers(periods)[0])
+            self._earlier[key] = earlier_rows(self._columns, names, shift, str(rule.value))
+        return np.append(self.numbers(values), np.nan)[self._earlier[key]]
+
+    def _no_factor(self, expression: Expression) -> Floats:
+        """R's `as.numeric`, but for factors, of which it gives the codes."""
+        if isinstance(expression, Name):
+            column = self._columns[expression.name]
+            if column.categorical and not (column.text and column.text.is_alphabetical):
+                raise InputError(
+                    f"{expression.name} is a factor, so as.numeric() would give R's codes for its "
+                    f"levels. For the numbers that they spell, write real({expression.name})."
+                )
+        return self._real(expression)
 
     def _truth(self, expression: Expression) -> Floats:
         values = self._numbers(expression)

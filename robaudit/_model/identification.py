@@ -23,12 +23,14 @@ class Identification:
 
     excused: those of them that only the coefficient's own columns explain.
     is_doubtful: whether a column or level seemed collinear, but was kept.
+    counting_notes: on how redundant effects count, where no program has a rule for it.
     """
 
     dropped: frozenset[int]
     notes: tuple[str, ...]
     excused: frozenset[int]
     is_doubtful: bool
+    counting_notes: tuple[str, ...]
 
 
 def identify(
@@ -74,17 +76,18 @@ def identify(
         )
     _check_instruments(design, dropped, notes)
     redundant = len(dropped.intersection(design.places("effect")))
+    counting = []
     if redundant := redundant + max(buckets + structure.columns - spanned, 0):
-        notes.append(
+        counting.append(
             f"The degrees of freedom leave out {counted(redundant, 'redundant fixed effect')}. "
             "fixest can count such effects, and then has a larger standard error."
         )
     if absorber is not None and not absorber.is_exact:
-        notes.append(
+        counting.append(
             "The fixed effects overlap in too many ways to count them all. Those not found count "
             "as parameters, as in reghdfe, which can make the standard error slightly larger."
         )
-    return Identification(dropped, tuple(notes), frozenset(excused), bool(spared))
+    return Identification(dropped, tuple(notes), frozenset(excused), bool(spared), tuple(counting))
 
 
 def _check_rows(design: DesignMatrix, collinearity: Collinearity, spanned: int) -> None:
@@ -106,7 +109,13 @@ def _cause(design: DesignMatrix, dependence: Dependence, absorbed: Factor | None
         return "zero in every row used"
     if (column == column[0]).all():
         return "the same in every row used"
-    names = list(dict.fromkeys(design.headings[place].family for place in dependence.on))
+    own = design.headings[dependence.column]
+    others = [design.headings[place] for place in dependence.on]
+    # The name of a set of ready-made dummies would include the column itself.
+    is_in_set = own.block is not None and not own.block.factors
+    names = list(
+        dict.fromkeys(o.name if is_in_set and o.family == own.family else o.family for o in others)
+    )
     rest = column - design.matrix[:, dependence.on] @ dependence.multipliers
     in_buckets = within(rest[:, None], design.bucket, np.ones(len(rest)))
     if design.structure.names and np.abs(in_buckets).max() > _CANCELLED * np.ptp(column):

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,16 @@ class Levels:
     omitted: the levels without a column where the factor lacks its base: that, and any other
         references.
     rival: the base that another program's alphabet would have given, if that is another level.
+    xi_numbers: under `xi:`, the number in the name of each level's dummy.
+    lacks_xi_base: whether the level that `xi:` omits is not among these.
     """
 
     factor: Factor
     spellings: tuple[str, ...]
     omitted: tuple[int, ...]
     rival: int | None
+    xi_numbers: tuple[str, ...] = ()
+    lacks_xi_base: bool = False
 
     @property
     def base(self) -> int:
@@ -46,10 +50,10 @@ class Variables:
         stata_bases = {
             variable.expression: variable.base
             for variable in sample.values
-            if variable.stata and variable.base not in (None, "none")
+            if variable.notation == "stata" and variable.base not in (None, "none")
         }
         self.levels = {
-            variable: _levels(
+            variable: (_xi_levels if variable.notation == "xi" else _levels)(
                 variable,
                 column,
                 sample.positions,
@@ -99,7 +103,7 @@ def _levels(
     else:
         assert column.numbers is not None
         codes, values = pd.factorize(column.numbers[positions] + 0.0, sort=True)
-        if variable.stata and (values % 1).any():
+        if variable.notation == "stata" and (values % 1).any():
             raise InputError(
                 f"{variable.text} is a factor in Stata's notation, but {variable.name} has "
                 f"fractional values. Write c.{variable.name} for a continuous variable."
@@ -119,6 +123,24 @@ def _levels(
     )
     is_disputed = base is None and is_shared and order[0] != other[0]
     return Levels(factor, spellings, omitted, other[0] if is_disputed else None)
+
+
+def _xi_levels(
+    variable: Variable, column: Column, positions: Indices, base: Base | None, follows_r: bool
+) -> Levels:
+    """xi chooses its base and numbers its dummies on the whole file."""
+    whole = _levels(variable, column, np.flatnonzero(~column.missing()), base, follows_r)
+    used = _levels(variable, column, positions, None, follows_r)
+    is_natural = column.text is None and all(text.isdigit() for text in whole.spellings)
+    number = {text: text if is_natural else str(n) for n, text in enumerate(whole.spellings, 1)}
+    omitted = whole.spellings[whole.base]
+    is_used = omitted in used.spellings
+    return replace(
+        used,
+        omitted=(used.spellings.index(omitted),) if is_used else used.omitted,
+        xi_numbers=tuple(number.get(text, text) for text in used.spellings),
+        lacks_xi_base=not is_used and base != "none",
+    )
 
 
 def _collation(text: str) -> tuple[str, str, str]:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from robaudit._core.arrays import Indices
 from robaudit._core.fit import Fit
 from robaudit._core.inference import StandardError, Vcov
 from robaudit._core.regression import Regression
+from robaudit._result.records import Rerun
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,12 @@ class Model:
     factors: every categorical term, absorbed or not.
     absorbed: the factor behind `regression.bucket`; None for a plain intercept or for nothing.
         A row's bucket is its code, or NO_BUCKET if its level is part of the coefficient.
-    positions: (n,) the used rows' places among the file's data rows, from 0.
+    positions: (n,) the used rows' places among the file's data rows, from 0, in order. With
+        `is_frequency`, a row of the file is repeated for each observation that it stands for.
     notes: sentences on the rows and columns that were left out, and on what may surprise.
+    cluster_names: one for each way; `cluster` is the first.
+    convention: a whole command's program, small-sample factor and test, in words.
+    rerun: how to fit without some rows, where deleting them from the file would not do.
     """
 
     regression: Regression
@@ -51,3 +58,12 @@ class Model:
     positions: Indices
     rows_read: int
     notes: tuple[str, ...]
+    cluster_names: tuple[str, ...] = ()
+    convention: str | None = None
+    is_frequency: bool = False
+    rerun: Rerun | None = None
+
+    @property
+    def lines_used(self) -> int | None:
+        """Under frequency weights, the rows of the file that hold the observations."""
+        return len(np.unique(self.positions)) if self.is_frequency else None

@@ -133,6 +133,8 @@ class Spellings:
                 for stem in stems:
                     for suffix in (f"[T.{level}]", f"[{level}]", level):
                         yield stem + suffix, part
+        for code, number in zip(levels.spellings, levels.xi_numbers, strict=False):
+            yield f"_I{name}_{number}", (variable.expression, code)
         if len(levels.spellings) == 2:
             part = (variable.expression, levels.spellings[1 - levels.base])
             yield from ((stem, part) for stem in (*stems, f"i.{name}"))

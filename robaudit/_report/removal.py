@@ -3,31 +3,45 @@
 import csv
 import io
 import textwrap
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
 from robaudit._data.wording import counted, listed
-from robaudit._report.escape import csv_cell
-from robaudit._report.wording import number
+from robaudit._language.description import MARKER
+from robaudit._report.escape import csv_cell, printable
+from robaudit._report.tables import runs
+from robaudit._report.wording import noun, number
 from robaudit._result.records import Concentration, PlainResult, Witness
 
 _LINE = 78
 _LEVELS_NAMED = 5
 _STATA_DROP = "drop if inlist(_n,{})"
+# For each language: the start, the marking of some rows, and the sign of a comment.
+_MARKING = {
+    "stata": (
+        f"generate long {MARKER} = 0",
+        f"replace {MARKER} = {{count}} if inlist(_n,{{rows}})",
+        "*",
+    ),
+    "r": (f"df${MARKER} <- 0", f"df${MARKER}[c({{rows}})] <- {{count}}", "#"),
+}
 
 
 def describe_removal(result: PlainResult, witness: Witness) -> list[str]:
     """Sentences on the estimate before and after, and on where the rows come from."""
     size = len(witness.rows)
-    these = "this row" if size == 1 else f"these {size:,} rows"
+    these = f"this {noun(result)}" if size == 1 else f"these {size:,} {noun(result)}s"
+    if witness.lines:
+        these += f", in {counted(len(witness.lines), 'row')} of the file,"
     if witness.estimate is None:
         change = "the coefficient is no longer identified"
     else:
         before = _estimate(result.estimate, result.std_error)
         after = _estimate(witness.estimate, witness.std_error)
         change = f"the estimate goes from {before} to {after}"
-    spread = [_spread(part, size) for part in witness.concentration]
+    spread = [_spread(part, size, noun(result)) for part in witness.concentration]
     if size == 1 and spread:
         levels = [f"{part.factor} = {part.levels[0]}" for part in witness.concentration]
         spread = [f"It has {listed(levels)}."]
@@ -40,7 +54,7 @@ def _estimate(value: float, std_error: float | None) -> str:
     return f"{number(value)} (SE {number(std_error, 4)}, t = {value / std_error:.4g})"
 
 
-def _spread(part: Concentration, size: int) -> str:
+def _spread(part: Concentration, size: int, thing: str) -> str:
     """Names the levels that hold half of the set, or all of them if they are few."""
     levels = f"of the {part.total:,} levels of {part.factor}"
     totals = list(accumulate(part.removed[:_LEVELS_NAMED]))
@@ -57,10 +71,10 @@ def _spread(part: Concentration, size: int) -> str:
     ]
     if totals[named - 1] == size:
         origin = f"every level of {part.factor}" if named == part.total else f"{named} {levels}"
-        return f"The {size:,} rows come from {origin}: {listed(details)}."
+        return f"The {size:,} {thing}s come from {origin}: {listed(details)}."
     return (
-        f"{totals[named - 1]:,} of {size:,} rows come from {named} {levels}: {listed(details)}. "
-        f"The rest come from {counted(part.touched - named, 'other level')}."
+        f"{totals[named - 1]:,} of {size:,} {thing}s come from {named} {levels}: "
+        f"{listed(details)}. The rest come from {counted(part.touched - named, 'other level')}."
     )
 
 
@@ -80,6 +94,27 @@ def r_code(rows: Sequence[int]) -> str:
     return f"df <- df[-c({numbers}), ]\n"
 
 
+def removal_code(witness: Witness, language: str) -> str:
+    """Code in "stata" or "r" that drops the rows, or marks them and fits the command again."""
+    if witness.rerun is None:
+        return (stata_code if language == "stata" else r_code)(witness.rows)
+    by_count: dict[int, list[int]] = {}
+    for row, count in sorted(Counter(witness.rows).items()):
+        by_count.setdefault(count, []).append(row)
+    start, mark, comment = _MARKING[language]
+    width = _LINE - len(mark)
+    lines = [start]
+    for count, rows in by_count.items():
+        lines += [mark.format(count=count, rows=numbers) for numbers in _wrapped(rows, width)]
+    if witness.rerun.language == language and witness.rerun.command:
+        lines += map(printable, witness.rerun.command.split("\n"))
+    elif witness.counts:
+        lines.append(f"{comment} Subtract {MARKER} from the frequency weights.")
+    else:
+        lines.append(f"{comment} Compute lags and the like on all rows, then fit where !{MARKER}.")
+    return "\n".join(lines) + "\n"
+
+
 def _wrapped(rows: Sequence[int], width: int) -> list[str]:
     return [line.replace(" ", ",") for line in textwrap.wrap(" ".join(map(str, rows)), width)]
 
@@ -89,18 +124,19 @@ def rows_file(witness: Witness | None, path: Path, r_loading: str = "") -> str:
 
     r_loading: the statement that R code starts with, where the data are an R file.
     """
-    code = {".do": stata_code, ".r": r_code}.get(path.suffix.lower())
-    if code is not None:
-        return (r_loading if code is r_code else "") + (code(witness.rows) if witness else "")
+    if language := {".do": "stata", ".r": "r"}.get(path.suffix.lower()):
+        code = removal_code(witness, language) if witness else ""
+        return r_loading + code if language == "r" else code
     ids = witness.ids if witness else {}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["row", *(csv_cell(_own_name(name)) for name in ids), "estimate_after"])
+    counts = ["observations"] if witness and witness.counts else []
+    header = ["row", *counts, "estimate_after"]
+    names = [csv_cell(f"id_{name}" if name in header else name) for name in ids]
+    writer.writerow([header[0], *names, *header[1:]])
     if witness is not None:
-        for row, after, *cells in zip(witness.rows, witness.path, *ids.values(), strict=True):
-            writer.writerow([row, *map(csv_cell, cells), after])
+        for last, count in runs(witness):
+            cells = [csv_cell(values[last]) for values in ids.values()]
+            after = [count, witness.path[last]] if counts else [witness.path[last]]
+            writer.writerow([witness.rows[last], *cells, *after])
     return text.getvalue()
-
-
-def _own_name(name: str) -> str:
-    return f"id_{name}" if name in ("row", "estimate_after") else name

@@ -1,8 +1,10 @@
 """A result's tables as cells of text, for the terminal and notebooks to draw."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby, islice
 
-from robaudit._report.wording import bounds, method_name, number, percent
+from robaudit._report.wording import bounds, method_name, noun, number, percent
 from robaudit._result.records import PlainResult, Stage, Witness
 
 _KINDS = {"lower": "At least (proven)", "upper": "At most (found)"}
@@ -28,7 +30,8 @@ def bounds_table(result: PlainResult) -> Cells:
         share = "" if bound.rows is None else percent(bound.rows, result.data.rows_used)
         body.append((label, method_name(bound.method), _size(bound.rows), share))
         previous = bound.kind
-    return Cells(("Rows needed", "Method", "Rows", "Share"), "llrr", tuple(body))
+    things = f"{noun(result).capitalize()}s"
+    return Cells((f"{things} needed", "Method", things, "Share"), "llrr", tuple(body))
 
 
 def stages_table(result: PlainResult) -> Cells | None:
@@ -53,14 +56,29 @@ def stages_table(result: PlainResult) -> Cells | None:
 
 def rows_table(witness: Witness) -> Cells:
     """The most influential rows, and the estimate once each has gone along with those above it."""
-    shown = min(len(witness.rows), _ROWS_SHOWN_WITH_IDS if witness.ids else _ROWS_SHOWN)
-    columns = [
-        [str(row) for row in witness.rows[:shown]],
-        *(values[:shown] for values in witness.ids.values()),
-        [number(value) for value in witness.path[:shown]],
-    ]
-    body = tuple(zip(*columns, strict=False))
-    return Cells(("Row", *witness.ids, "Estimate after"), f"r{'l' * len(witness.ids)}r", body)
+    shown = _ROWS_SHOWN_WITH_IDS if witness.ids else _ROWS_SHOWN
+    body = tuple(
+        (
+            str(witness.rows[last]),
+            *(values[last] for values in witness.ids.values()),
+            *([f"{count:,}"] if witness.counts else []),
+            *map(number, witness.path[last : last + 1]),
+        )
+        for last, count in islice(runs(witness), shown)
+    )
+    after = ("Observations", "Estimate after") if witness.counts else ("Estimate after",)
+    return Cells(
+        ("Row", *witness.ids, *after), f"r{'l' * len(witness.ids)}{'r' * len(after)}", body
+    )
+
+
+def runs(witness: Witness) -> Iterator[tuple[int, int]]:
+    """For each run of removals from one row of the file, the place of its last, and how many."""
+    last = -1
+    for _, run in groupby(witness.rows):
+        count = len(list(run))
+        last += count
+        yield last, count
 
 
 def _size(rows: int | None) -> str:

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from robaudit._report.escape import printable
-from robaudit._report.removal import describe_removal, r_code, stata_code
+from robaudit._report.removal import describe_removal, removal_code
 from robaudit._report.tables import Cells, bounds_table, rows_table, stages_table
 from robaudit._report.wording import facts, summary, verdict
 from robaudit._result.records import PlainResult, Witness
@@ -28,11 +28,12 @@ def render(result: PlainResult) -> RenderableType:
 
 def drop_code(witness: Witness, *, asked: bool) -> str:
     """The Stata and R code, or where to get it if it would flood the screen."""
-    if len(witness.rows) > (_CODE_ROWS_ASKED if asked else _CODE_ROWS):
+    if len(witness.lines or witness.rows) > (_CODE_ROWS_ASKED if asked else _CODE_ROWS):
         return "\nFor code that drops these rows, add --rows drop.do (Stata) or --rows drop.R.\n"
+    stata, r = (removal_code(witness, language) for language in ("stata", "r"))
     return (
-        f"\nTo drop them in Stata, straight after loading the file:\n{stata_code(witness.rows)}"
-        f"\nIn R, with the file as df:\n{r_code(witness.rows)}"
+        f"\nTo drop them in Stata, straight after loading the file:\n{stata}"
+        f"\nIn R, with the file as df:\n{r}"
     )
 
 

@@ -53,6 +53,11 @@ def _smallest_first(sizes: Mapping[str, int | None]) -> list[tuple[str, int | No
     return sorted(sizes.items(), key=lambda item: (item[1] is None, item[1]))
 
 
+def noun(result: PlainResult) -> str:
+    """What one removal takes away."""
+    return "row" if result.data.lines_used is None else "observation"
+
+
 def goal(result: PlainResult) -> str:
     """What a removal set does, as the infinitive of a verb."""
     level = f"at the {100 * (result.options.alpha or 0):g}% level"
@@ -72,7 +77,7 @@ def summary(result: PlainResult) -> str:
     """One sentence on what was proven and what was found."""
 
     def size(rows: int) -> str:
-        return f"{counted(rows, 'row')} ({percent(rows, result.data.rows_used)})"
+        return f"{counted(rows, noun(result))} ({percent(rows, result.data.rows_used)})"
 
     aim, safe = goal(result), result.lower - 1
     if result.exact:
@@ -84,7 +89,7 @@ def summary(result: PlainResult) -> str:
             return f"{proven}; no larger set that does was found."
         return f"{proven}; a set of {size(result.upper)} that does was found."
     if result.upper is None:
-        return f"No set of rows was found to {aim}, and nothing above 1 is certified."
+        return f"No set of {noun(result)}s was found to {aim}, and nothing above 1 is certified."
     return (
         f"A set of {size(result.upper)} was found to {aim}; nothing above 1 is certified, so a "
         "smaller set may exist."
@@ -95,7 +100,7 @@ def verdict(result: PlainResult) -> str | None:
     """One sentence on the gate, if there is one."""
     if result.gate is None:
         return None
-    asked = counted(result.gate.rows, "row")
+    asked = counted(result.gate.rows, noun(result))
     if result.gate.require.endswith("%"):
         asked += f" ({result.gate.require})"
     if result.gate.status == "certified":
@@ -115,17 +120,21 @@ def facts(result: PlainResult) -> list[tuple[str, str]]:
     """Labelled lines that say which regression was audited."""
     data, options = result.data, result.options
     used = f"{data.rows_used:,} of {counted(data.rows_read, 'row')} used"
+    if data.lines_used is not None:
+        lines_used = f"{data.lines_used:,} of {counted(data.rows_read, 'row')}"
+        used = f"{counted(data.rows_used, 'observation')} in {lines_used} used"
     target = goal(result)
     if result.target == "2sigma":
         target += f" (nearer side: {number(result.threshold)})"
     lines = {
         "Data": f"{data.path}, {used}" if data.path else used,
-        "Formula": " ".join(result.formula.split()),
+        "Command" if result.convention else "Formula": " ".join(result.formula.split()),
         "Filter": options.where and " ".join(options.where.split()),
         "Weights": options.weights,
         "Absorbed": result.absorbed,
         "Coefficient": result.coef,
         "Estimate": f"{number(result.estimate)} ({_precision(result)})",
+        "Convention": result.convention,
         "Target": target,
         "Stopped": result.stopped and f"{_STOPS[result.stopped]}; the bounds are valid",
     }
@@ -135,5 +144,6 @@ def facts(result: PlainResult) -> list[tuple[str, str]]:
 def _precision(result: PlainResult) -> str:
     if result.std_error is None:
         return "no standard error"
-    kind = f"clustered by {result.options.cluster}" if result.vcov == "cluster" else result.vcov
+    clusters = " and ".join(result.clusters) or result.options.cluster
+    kind = f"clustered by {clusters}" if result.vcov == "cluster" else result.vcov
     return f"SE {number(result.std_error)}, {kind}"

@@ -38,15 +38,27 @@ class Specification:
         None,
         one_of(
             "iid",
+            "hc0",
             "hc1",
+            "hc2",
+            "hc3",
             advice="Stata's robust is hc1; for clustered errors, name the column with cluster.",
         ),
         "KIND",
-        "iid or hc1. Default: iid, and hc1 with weights.",
+        "iid, or hc0 to hc3. Default: iid, and hc1 with weights; a command has its own.",
     )
-    cluster: str | None = option(None, text, "COL", "Cluster the standard error.")
+    cluster: str | None = option(None, text, "COL", "Cluster the standard error; a,b is two-way.")
     absorb: str | None = option(
         None, text, "COL", "The factor to absorb. The output names the default."
+    )
+    panel: str | None = option(
+        None, text, "ID,TIME", "For lags and xtreg. Default: what xtset stored in the file."
+    )
+    singletons: str | None = option(
+        None,
+        one_of("keep", "drop"),
+        "KIND",
+        "keep (default) or drop the rows alone in a fixed effect. A command has its own rule.",
     )
 
 

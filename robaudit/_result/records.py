@@ -18,12 +18,17 @@ Stop = Literal["max-k", "time-limit", "interrupt"]
 
 @dataclass(frozen=True)
 class Sample:
-    """The data. `path` and `sha256` are None for a DataFrame or arrays."""
+    """The data. `path` and `sha256` are None for a DataFrame or arrays.
+
+    rows_used: N. Under frequency weights that counts observations, and `lines_used` the rows of
+        the file that hold them; otherwise `lines_used` is None.
+    """
 
     path: str | None
     sha256: str | None
     rows_read: int
     rows_used: int
+    lines_used: int | None = None
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,27 @@ class Concentration:
 
 
 @dataclass(frozen=True)
+class Rerun:
+    """Says that removed rows must be marked and not deleted, as with lags or frequency weights.
+
+    command: the whole command again, without the removals that the column `removed_` counts.
+        It and its language are None for a bare formula.
+    """
+
+    language: Literal["stata", "r"] | None
+    command: str | None
+
+
+@dataclass(frozen=True)
 class Witness:
     """The smallest removal set found, confirmed by a fresh refit.
 
     rows: 1-based positions among the data's rows before any filter, most influential first.
+        Under frequency weights a row is repeated for each observation that it loses.
     estimate, std_error: without those rows. `estimate` is None if it is no longer identified.
     path: the estimate after each removal in turn.
     ids: the rows' values in each identifying column, as text.
+    lines, counts: under frequency weights, the distinct `rows`, and how often each is there.
     """
 
     rows: tuple[int, ...]
@@ -59,6 +78,9 @@ class Witness:
     path: tuple[float | None, ...] = ()
     ids: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     concentration: tuple[Concentration, ...] = ()
+    lines: tuple[int, ...] = ()
+    counts: tuple[int, ...] = ()
+    rerun: Rerun | None = None
 
 
 @dataclass(frozen=True)
@@ -99,6 +121,8 @@ class PlainResult:
     estimate: float
     std_error: float | None
     vcov: str
+    clusters: tuple[str, ...] = ()
+    convention: str | None = None
     absorbed: str | None
     target: str
     threshold: float | None

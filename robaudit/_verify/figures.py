@@ -1,5 +1,6 @@
 """A result's estimates, threshold and removal set against fresh fits."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,6 +23,7 @@ def wrong_rows(subject: Subject) -> Iterator[str]:
     sample, model = subject.result.data, subject.model
     yield from _unequal("rows_read", sample.rows_read, model.rows_read)
     yield from _unequal("rows_used", sample.rows_used, model.regression.rows)
+    yield from _unequal("lines_used", sample.lines_used, model.lines_used)
 
 
 def wrong_figures(subject: Subject) -> list[str]:
@@ -37,6 +39,8 @@ def wrong_figures(subject: Subject) -> list[str]:
 def _wrong_fit(result: PlainResult, model: Model) -> Iterator[str]:
     yield from _unequal("coef", result.coef, model.coef)
     yield from _unequal("vcov", result.vcov, model.vcov.kind)
+    yield from _unequal("convention", result.convention, model.convention)
+    yield from _unequal("clusters", result.clusters or model.cluster_names, model.cluster_names)
     yield from _unequal("significant", result.significant, is_significant(model, result.options))
     scale = _scale(model.fit, model.standard_error)
     yield from _differs("estimate", result.estimate, model.fit.estimate, scale)
@@ -95,7 +99,15 @@ def _wrong_target(result: PlainResult, model: Model, goal: Goal) -> Iterator[str
 
 def _wrong_witness(witness: Witness, model: Model, goal: Goal) -> Iterator[str]:
     inside = [row - 1 for row in witness.rows if 0 < row <= model.rows_read]
-    rows = np.flatnonzero(np.isin(model.positions, inside))
+    # Under frequency weights a row may be named as often as it has observations, which are alike.
+    turn = np.arange(len(model.positions)) - np.searchsorted(model.positions, model.positions)
+    named = np.bincount(np.array(inside, dtype=np.intp), minlength=model.rows_read)
+    rows = np.flatnonzero(turn < named[model.positions])
+    counts = Counter(witness.rows if model.is_frequency else ())
+    if (witness.lines, witness.counts) != (tuple(counts), tuple(counts.values())):
+        yield "witness.lines and witness.counts do not sum up witness.rows."
+    if witness.rerun not in (None, model.rerun):
+        yield "witness.rerun is not what the options give."
     if not witness.rows or len(rows) != len(witness.rows):
         yield "witness.rows repeats a row, or names one that the regression does not use."
         return

@@ -108,17 +108,20 @@ def test_every_module_is_private():
 
 
 SHARED_OPTIONS = "vcov target threshold alpha method msn max_k time_limit require explain"
+TABLE_OPTIONS = "coef weights where cluster absorb panel singletons dataset id"
 # A name may be added here. None may ever be removed or renamed.
 PUBLIC = {
-    "audit": f"data formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
+    "audit": f"data formula {TABLE_OPTIONS} {SHARED_OPTIONS}",
     "audit_arrays": f"X y direction weights buckets {SHARED_OPTIONS}",
     "audit_fit": f"fitted coef data absorb id {SHARED_OPTIONS.removeprefix('vcov ')}",
-    "Options": f"formula coef weights where cluster absorb dataset id {SHARED_OPTIONS}",
-    "Result": "version data formula coef estimate std_error vcov absorbed target threshold "
+    "Options": f"formula {TABLE_OPTIONS} {SHARED_OPTIONS}",
+    "Result": "version data formula coef estimate std_error vcov clusters convention "
+    "absorbed target threshold "
     "significant lower upper exact certificates searches reduced_form first_stage gate stopped "
     "notes explanation aims options witness to_dict from_dict to_frame plot",
-    "Sample": "path sha256 rows_read rows_used",
-    "Witness": "rows estimate std_error path ids concentration",
+    "Sample": "path sha256 rows_read rows_used lines_used",
+    "Witness": "rows estimate std_error path ids concentration lines counts rerun",
+    "Rerun": "language command",
     "Concentration": "factor levels removed sizes touched total",
     "Stage": "outcome estimate std_error lower upper capped certificates searches",
     "Gate": "require rows status",
