@@ -10,7 +10,7 @@ import numpy as np
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
-from robaudit._kernel import box, cut, steps
+from robaudit._kernel import box, cut, detours, steps
 from robaudit._kernel.case import Case
 from robaudit._kernel.frame import Frame, Span, anchored, build_frame, orthonormal, plain_layout
 from robaudit._kernel.region import INFLATE, Quadratic, Region, shrink
@@ -145,6 +145,9 @@ def _advance(claim: Claim, step: steps.Advance) -> Claim:
     match step:
         case steps.Narrow():
             return replace(after, case=replace(case, k=int(whole(step.k, 0, case.k))))
+        case steps.Detours():
+            proven = min(detours.proven_size(ground.problem, step), case.k)
+            return replace(after, proven=max(claim.proven, proven))
         case steps.Layout():
             frame = build_frame(ground.problem, ground.regression, ground.user, step)
             return replace(after, frame=frame, region=None, cut=None)

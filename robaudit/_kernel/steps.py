@@ -146,6 +146,33 @@ class Narrow:
 
 
 @dataclass(frozen=True)
+class Detours:
+    """Cycles that add up to p and to each of e dense controls (docs/detours.md).
+
+    scale: p = (a / scale + b · scale) / 2, and q is their difference.
+    groups: (2, n) two groupings of the rows, with codes below n.
+    shrink: (n,) above 0 and at most 1, a factor on each row's weight on the p side.
+    mix, means: (1 + e, 1 + e) and (2, levels, 1 + e). They make the columns orthonormal.
+    risk: (n,) from 0 to 1, how likely each row is to go.
+    cycles: (1 + e,) how many cycles belong to each column, in order.
+    pairs, flow: half of each cycle's length, and its size. It is ± flow / √weight on its rows.
+    rows: the cycles end to end, with + at the even places. From there the next row is in the same
+        level of the first grouping, and from an odd place in the same level of the second.
+    """
+
+    scale: float
+    groups: Array
+    shrink: Array
+    mix: Array
+    means: Array
+    risk: Array
+    cycles: Array
+    pairs: Array
+    flow: Array
+    rows: Array
+
+
+@dataclass(frozen=True)
 class Quota:
     """Two branches: a set takes at most `most` of these rows, or it takes more (section 9)."""
 
@@ -166,7 +193,7 @@ class End:
     """This branch is done."""
 
 
-Advance: TypeAlias = Layout | Cut | Sphere | Box | Tighten | Squeeze | Shrink | Narrow
+Advance: TypeAlias = Layout | Cut | Sphere | Box | Tighten | Squeeze | Shrink | Narrow | Detours
 Branch: TypeAlias = Quota | Halve
 Step: TypeAlias = Advance | Branch | End
 

@@ -1,17 +1,20 @@
 """The enclosure's lower bound for one sign problem, and how much work it gets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
+from robaudit._certify.detours import find_detours, suits_detours
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.climb import Climb
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._kernel import Claim, InvalidStep, Step
+from robaudit._kernel.steps import Narrow
 
 Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 
@@ -20,6 +23,9 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 _DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 12.0, 3.0
 _FEW_ROWS = 8
 _QUICK = 0.25
+# Detours go first if two factors have this many levels. Otherwise they follow a climb that ends
+# below this share of its aim.
+_MANY_LEVELS, _FAR_SHORT = 100, 0.7
 
 
 @dataclass(frozen=True)
@@ -68,9 +74,11 @@ def enclose(
     enough = climb.most if enough is None else enough
     decisive = problem.rows // 100 if decisive is None else decisive
     suggestions: list[Indices] = []
+    if detours_first := suits_detours(problem, _MANY_LEVELS):
+        _take_detours(climb)
     spent, is_cut_short = 0.0, budget.exhausted
     try:
-        for cost in () if is_cut_short or not min(climb.most, enough) else climb.run():
+        for cost in () if is_cut_short or climb.safe >= min(climb.most, enough) else climb.run():
             while climb.leads:
                 suggestions.append(climb.leads.pop(0))
                 size = None if follow is None else follow(suggestions[-1])
@@ -81,7 +89,11 @@ def enclose(
             if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
                 break
     except InvalidStep:
-        return Enclosure(climb.safe + 1, climb.best.path, obstacle="margin")
+        obstacle: Obstacle = "slack" if detours_first else "margin"
+        return Enclosure(climb.safe + 1, climb.best.path, obstacle=obstacle)
+    is_far_short = climb.safe < min(enough, _FAR_SHORT * climb.most)
+    if is_far_short and not (detours_first or quick) and suits_detours(problem):
+        _take_detours(climb)
     return Enclosure(
         climb.safe + 1,
         climb.best.path,
@@ -89,6 +101,15 @@ def enclose(
         _set_aside(climb),
         _obstacle(climb, enough, is_cut_short=is_cut_short),
     )
+
+
+def _take_detours(climb: Climb) -> None:
+    """Raise the climb's best claim by detours, if they prove more."""
+    ground = climb.root.ground
+    if step := find_detours(ground.problem, climb.most, ground.budget, known=climb.safe):
+        with suppress(InvalidStep):
+            claim = climb.root.then(Narrow(climb.most)).then(step)
+            climb.best = claim if claim.proven > climb.best.proven else climb.best
 
 
 def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
