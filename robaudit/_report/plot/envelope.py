@@ -17,7 +17,7 @@ from robaudit._report.plot.canvas import (
     label,
     new_axes,
 )
-from robaudit._report.wording import goal, method_name
+from robaudit._report.wording import goal, method_name, noun
 from robaudit._result.records import PlainResult
 
 if TYPE_CHECKING:
@@ -42,9 +42,10 @@ def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
 
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.set_xlabel(f"Rows removed, of {result.data.rows_used:,}", **AS_TEXT)
+    things = f"{noun(result).capitalize()}s"
+    axes.set_xlabel(f"{things} removed, of {result.data.rows_used:,}", **AS_TEXT)
     axes.set_ylabel(label(f"Estimate of {result.coef}", 48), **AS_TEXT)
-    title = label(f"Rows needed to {goal(result)}: {_bracket(result)}", 72)
+    title = label(f"{things} needed to {goal(result)}: {_bracket(result)}", 72)
     axes.set_title(title, loc="left", **{**AS_TEXT, "fontsize": FONT_SIZE + 1})
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=FONT_SIZE - 1)
     return figure
