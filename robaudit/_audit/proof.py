@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from robaudit._audit.effort import Effort
+from robaudit._certify.detours import suits_detours
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.paper import acre, estimated_cost, freund_hopkins, ohare
 from robaudit._core.arrays import Floats
@@ -50,7 +51,7 @@ def prove(
     if problem.slack <= 0:
         return Proof()
     options = effort.options
-    if not is_quickly_dense(problem.projection):
+    if not (is_quickly_dense(problem.projection) or suits_detours(problem)):
         return Proof()
     most = min(enough - 1, upper or problem.rows)
     aim = min(most, (upper or problem.rows) - 1)

@@ -33,13 +33,13 @@ _COOL_BY_END = 32
 
 
 def suits_detours(problem: SignProblem, fewest_levels: int = _FEWEST_LEVELS) -> bool:
-    """Whether the model has two factors of some size, and no absorbed slope."""
+    """Whether the model has this many levels beside its largest factor's, and no absorbed slope."""
     regression = problem.regression
     if regression.slopes.shape[1] or any(e.values is not None for e in regression.effects):
         return False
     levels = [effect.levels for effect in (*regression.effects, *regression.dense_effects)]
     levels = sorted([0, int(regression.bucket.max()) + 1, *levels])
-    large = problem.rows >= _FEWEST_ROWS and levels[-2] >= fewest_levels
+    large = problem.rows >= _FEWEST_ROWS and sum(levels[:-1]) >= fewest_levels
     return large or bool(regression.effects)
 
 

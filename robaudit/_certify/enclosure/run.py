@@ -12,6 +12,7 @@ from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.climb import Climb
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
+from robaudit._core.dense import is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._kernel import Claim, InvalidStep, Step
 from robaudit._kernel.steps import Narrow
@@ -23,8 +24,8 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 _DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 12.0, 3.0
 _FEW_ROWS = 8
 _QUICK = 0.25
-# Detours go first if two factors have this many levels. Otherwise they follow a climb that ends
-# below this share of its aim.
+# Detours go first with this many levels beside the largest factor's. Otherwise they follow a climb
+# that ends below this share of its aim.
 _MANY_LEVELS, _FAR_SHORT = 100, 0.7
 
 
@@ -76,6 +77,12 @@ def enclose(
     suggestions: list[Indices] = []
     if detours_first := suits_detours(problem, _MANY_LEVELS):
         _take_detours(climb)
+        if not is_quickly_dense(problem.projection):
+            obstacle = _obstacle(climb, enough, is_cut_short=budget.exhausted)
+            is_loose = obstacle == "budget" and not budget.exhausted
+            return Enclosure(
+                climb.safe + 1, climb.best.path, obstacle="slack" if is_loose else obstacle
+            )
     spent, is_cut_short = 0.0, budget.exhausted
     try:
         for cost in () if is_cut_short or climb.safe >= min(climb.most, enough) else climb.run():
@@ -89,7 +96,7 @@ def enclose(
             if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
                 break
     except InvalidStep:
-        obstacle: Obstacle = "slack" if detours_first else "margin"
+        obstacle = "slack" if detours_first else "margin"
         return Enclosure(climb.safe + 1, climb.best.path, obstacle=obstacle)
     is_far_short = climb.safe < min(enough, _FAR_SHORT * climb.most)
     if is_far_short and not (detours_first or quick) and suits_detours(problem):
