@@ -10,6 +10,8 @@ from robaudit._kernel.steps import Detours, real, require, whole
 _EPSILON = float(np.finfo(np.float64).eps)
 # Added to every risk, so that no cycle's share of a row is zero.
 LEAST_RISK = 1e-8
+# A factor with at most this many levels may be treated as dense controls.
+FEW_LEVELS = 12
 
 
 def proven_size(problem: SignProblem, step: Detours) -> int:
@@ -79,7 +81,10 @@ def losses(
 
 
 def dense_controls(regression: Regression, groups: Indices) -> Floats:
-    """(n, e) the controls that vary within both groupings. No absorbed term may do so."""
+    """(n, e) the controls that vary within both groupings, and dummies for small factors that do.
+
+    No other absorbed term may do so. The groupings span a constant, so one dummy can be left out.
+    """
     member = np.zeros(groups.shape, dtype=np.intp)
     np.put_along_axis(member, groups, np.arange(regression.rows)[None], axis=1)
     peers = np.take_along_axis(member, groups, axis=1)
@@ -88,10 +93,12 @@ def dense_controls(regression: Regression, groups: Indices) -> Floats:
         return any(all(c is None or (c[peer] == c).all() for c in columns) for peer in peers)
 
     absorbed = [spanned(regression.bucket, slope) for slope in (None, *regression.slopes.T)]
-    absorbed += [spanned(effect.level, effect.values) for effect in regression.effects]
+    loose = [effect for effect in regression.effects if not spanned(effect.level, effect.values)]
+    absorbed += [effect.values is None and effect.levels <= FEW_LEVELS for effect in loose]
     require(all(absorbed), "the groupings do not span an absorbed term")
     dense = [regression.rounding > 0 or not spanned(column) for column in regression.controls.T]
-    return regression.controls[:, np.array(dense, dtype=bool)]
+    dummies = [effect.level[:, None] == np.unique(effect.level)[1:] for effect in loose]
+    return np.column_stack([regression.controls[:, np.array(dense, dtype=bool)], *dummies])
 
 
 def _columns(

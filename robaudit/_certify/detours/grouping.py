@@ -6,12 +6,14 @@ from robaudit._core.arrays import Floats, Indices, group_sums
 from robaudit._core.budget import Budget
 from robaudit._core.projection import within
 from robaudit._core.regression import Regression
-from robaudit._kernel.detours import dense_controls
+from robaudit._kernel.detours import FEW_LEVELS, dense_controls
 
 # A control with more values than this stays dense.
 _DISCRETE = 12
 # The share of N that a dense control costs, per unit of its leverage on the rows that may go.
 _DENSE_COST = 0.5
+# A small third factor stays dense if merging it would cost more than this share of N.
+_WORTH_MERGING = 0.5
 
 
 def factors(regression: Regression) -> list[Indices]:
@@ -47,7 +49,9 @@ def choose_groups(
             groups[side] = merged[side]
 
     for codes in factors(regression):
-        merge(codes, np.inf)
+        may_stay = groups.any(axis=1).all() and codes.max() < FEW_LEVELS - 1
+        merge(codes, _WORTH_MERGING * slack if may_stay else np.inf)
+    merge(_codes(regression.bucket), np.inf)
     for column in dense_controls(regression, groups).T:
         if not budget.exhausted and (codes := _codes(column)).max() < _DISCRETE:
             squares = np.sort(within(column[:, None], groups[0], weights)[:, 0] ** 2)

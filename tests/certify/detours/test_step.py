@@ -168,6 +168,16 @@ def test_a_cycle_must_close_in_both_groupings(side):
         replay(problem, [replace(step, rows=rows)], Budget())
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_small_factor_outside_the_groupings_counts_as_its_dummies(seed):
+    regression = two_way(seed, "plain").regression
+    third = np.random.default_rng(seed).permutation(regression.rows) % 3 - 1
+    groups = np.array([regression.bucket, np.zeros_like(third)])
+    model = replace(regression, controls=regression.controls[:, :0], effects=(Effect(third),))
+    columns = np.column_stack([dummies(*groups), detours.dense_controls(model, groups)])
+    assert np.abs(residuals(dummies(third), columns, kept_masks(len(third), 0))).max() < 1e-12
+
+
 def test_p_may_not_leak_into_a_control():
     problem, step = proof(0, "control")
     with pytest.raises(InvalidStep, match="mix"):
