@@ -76,8 +76,10 @@ def enclose(
     decisive = problem.rows // 100 if decisive is None else decisive
     suggestions: list[Indices] = []
     if detours_first := suits_detours(problem, _MANY_LEVELS):
-        _take_detours(climb)
-        if not is_quickly_dense(problem.projection):
+        # A climb's path must not depend on the effort, so it counts only where none follows.
+        is_alone = not is_quickly_dense(problem.projection)
+        _take_detours(climb, effort if is_alone else 1.0)
+        if is_alone:
             obstacle = _obstacle(climb, enough, is_cut_short=budget.exhausted)
             is_loose = obstacle == "budget" and not budget.exhausted
             return Enclosure(
@@ -110,10 +112,11 @@ def enclose(
     )
 
 
-def _take_detours(climb: Climb) -> None:
+def _take_detours(climb: Climb, effort: float = 1.0) -> None:
     """Raise the climb's best claim by detours, if they prove more."""
     ground = climb.root.ground
-    if step := find_detours(ground.problem, climb.most, ground.budget, known=climb.safe):
+    step = find_detours(ground.problem, climb.most, ground.budget, known=climb.safe, effort=effort)
+    if step is not None:
         with suppress(InvalidStep):
             claim = climb.root.then(Narrow(climb.most)).then(step)
             climb.best = claim if claim.proven > climb.best.proven else climb.best
