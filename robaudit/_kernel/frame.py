@@ -89,6 +89,7 @@ class Anchored:
     """A layout's model in raw units: each cell's heaviest row is subtracted from its columns.
 
     errors: (p,) bounds on the columns' rounding so far, weighted like `root`, the √weights.
+    raw: the columns, but for a constant among the rows of each `kin`: one bucket and one group.
     """
 
     columns: Floats
@@ -97,6 +98,8 @@ class Anchored:
     sign: Floats
     root: Floats
     errors: Floats
+    raw: Floats
+    kin: Indices
 
 
 def plain_layout(rows: int) -> Layout:
@@ -139,12 +142,14 @@ def anchored(regression: Regression, layout: Layout) -> Anchored:
     sign = np.where(~in_bucket & (group < 0), -1.0, 1.0)
     key = np.where(in_bucket, bucket + 1, 0) * (4 * rows + 1) + (sign * group).astype(np.intp)
     cell = np.unique(key, return_inverse=True)[1]
-    columns = regression.controls
+    columns = raw = regression.controls
     errors = regression.rounding * np.sqrt(root**2 @ columns**2)
     if len(promoted):
-        heaviest = _heaviest(bucket + 1, root)
+        heaviest, member = _heaviest(bucket + 1, root), (bucket[:, None] == promoted)[:, :, None]
+        sloped = member * np.pad(regression.slopes, ((0, 0), (1, 0)))[:, None]
+        raw = np.column_stack([raw, sloped.reshape(rows, -1)])
         own[:, 1:] -= own[heaviest, 1:] * in_column[:, None]
-        dummies = (bucket[:, None] == promoted)[:, :, None] * own[:, None]
+        dummies = member * own[:, None]
         columns = columns - columns[heaviest] * in_column[:, None]
         columns = np.column_stack([columns, dummies.reshape(rows, -1)])
         errors = np.pad(errors, (0, dummies[0].size))
@@ -153,7 +158,8 @@ def anchored(regression: Regression, layout: Layout) -> Anchored:
     columns = columns * sign[:, None]
     columns -= columns[heaviest] * has_mean
     slopes = (regression.slopes - regression.slopes[heaviest]) * in_bucket[:, None]
-    return Anchored(columns, np.column_stack([has_mean, slopes]), cell, sign, root, errors)
+    local, kin = np.column_stack([has_mean, slopes]), bucket * (4 * rows + 1) + group
+    return Anchored(columns, local, cell, sign, root, errors, raw, kin)
 
 
 def orthonormal(model: Anchored, layout: Layout) -> Span:
@@ -161,11 +167,8 @@ def orthonormal(model: Anchored, layout: Layout) -> Span:
     columns, root, errors = model.columns, model.root, model.errors
     dropped = distinct(layout.dropped, columns.shape[1])
     if len(dropped):
-        gone, columns = columns[root > 0][:, dropped], np.delete(columns, dropped, axis=1)
-        others, errors = columns[root > 0], np.delete(errors, dropped)
-        relations = real(layout.relations, columns.shape[1], len(dropped))
-        terms = np.abs(gone) + np.abs(others) @ np.abs(relations)
-        require((np.abs(gone - others @ relations) <= _EQUAL * terms).all(), "a column is left")
+        _require_vanished(model, dropped, layout.relations)
+        columns, errors = np.delete(columns, dropped, axis=1), np.delete(errors, dropped)
 
     local, local_error = _local_basis(model)
     columns = columns * root[:, None]
@@ -186,6 +189,29 @@ def orthonormal(model: Anchored, layout: Layout) -> Span:
     error += np.linalg.norm(columns - _without_local(columns, model.cell, local))
     require(error <= _LARGEST_ERROR, "the columns are too nearly collinear")
     return Span(columns, model.cell, local, float(error))
+
+
+def _require_vanished(model: Anchored, dropped: Indices, relations: Floats) -> None:
+    """In each row with some trust, the relations hold to a tiny share of that row's terms.
+
+    A common level would swell the raw terms, and a huge heaviest row the anchored ones. So the
+    relations must hold for both.
+    """
+    relations = real(relations, model.columns.shape[1] - len(dropped), len(dropped))
+    rows = np.flatnonzero(model.root > 0)
+    rows = rows[np.argsort(model.kin[rows])]
+
+    def limits(columns: Floats) -> tuple[Floats, Floats]:
+        gone, others = columns[:, dropped], np.delete(columns, dropped, axis=1)
+        left = gone - others @ relations
+        room = _EQUAL * (np.abs(gone) + np.abs(others) @ np.abs(relations))
+        return left - room, left + room
+
+    low, high = limits(model.columns[rows])
+    require(((low <= 0) & (high >= 0)).all(), "a column is left")
+    (low, high), starts = limits(model.raw[rows]), np.unique(model.kin[rows], return_index=True)[1]
+    has_constant = np.maximum.reduceat(low, starts) <= np.minimum.reduceat(high, starts)
+    require(has_constant.all(), "a column is left")
 
 
 def _local_basis(model: Anchored) -> tuple[Floats, float]:
