@@ -203,9 +203,9 @@ def trial_box(frame: Frame, case: Case, low: steps.Array, high: steps.Array) -> 
 def _with_cut(claim: Claim, found: Quadratic, step: steps.Cut, view: View) -> Claim:
     """If the cut is at least −D on the region, no set of fewer than k − D/price rows is left."""
     k, deficit = claim.case.k, -float(found.pencil.least()) * (1 + INFLATE)
-    proven = k if deficit < 0 else -1
-    if 0 <= deficit < k * step.price:
-        proven = k - math.floor(deficit / step.price) - 1
+    proven, price = k if deficit < 0 else -1, float(real(step.price))
+    if 0 <= deficit < k * price:
+        proven = k - math.floor(deficit / price) - 1
     claim = replace(claim, cut=found, proven=max(claim.proven, proven))
     # The view was just computed from what the new claim holds.
     vars(claim)["view"] = view

@@ -5,9 +5,27 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
+from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
+from robaudit._kernel import Claim, steps
+from robaudit._kernel.frame import plain_layout
 from tests.certify.enclosure.checks import enclosed
+
+NONE = np.empty(0, dtype=np.intp)
+
+
+def about(a, b, **model):
+    return Claim.about(SignProblem(a, b, None, 0.0, Regression.build(b, a, **model)), Budget())
+
+
+def framed(claim, k):
+    return claim.then(steps.Narrow(k)).then(plain_layout(len(claim.case.cost)))
+
+
+def bare_cut(price=1.0, *, steady=True):
+    return steps.Cut(steady, price, np.empty(0), np.zeros(1), NONE, NONE, NONE, (), ())
 
 
 @pytest.mark.parametrize(("code", "trace"), [(1e5, 1e-9), (1e7, 1e-7), (999_999_999, 1e-5)])
@@ -22,3 +40,11 @@ def test_a_huge_last_row_hides_no_control(code, trace):
     plain = replace(regression, controls=np.column_stack([twin, controls[:, 1] - twin]))
     assert fit(plain).estimate > 1 > fit(plain.select(~first)).estimate
     assert enclosed(regression, 1.0, 40) == 1
+
+
+@pytest.mark.parametrize("kind", [float, np.float16, np.float32, np.int8])
+def test_the_type_of_a_price_changes_no_bound(kind):
+    """Two rows reach zero. The cut is 2049 short, which half precision cannot tell from 2048."""
+    claim = framed(about(np.ones(3000), np.where(np.arange(3000) < 1501, 1.0, -1.0)), 2051)
+    claim = claim.then(steps.Sphere(np.empty((0, 0)), bare_cut()))
+    assert claim.then(bare_cut(kind(1), steady=False)).proven == 1
