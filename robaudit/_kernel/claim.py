@@ -90,6 +90,7 @@ class Claim:
             proven = max(self.proven, min(beyond.spent - 1, beyond.k))
             sides = replace(self, case=within), replace(self, case=beyond, proven=proven)
         else:
+            require(isinstance(step, steps.Halve), "the step does not branch")
             direction = real(step.direction, self.view.rows.moves.shape[1])
             offset, flat = float(real(step.offset)), np.zeros((len(direction),) * 2)
             below, above = Quadratic(-offset, direction, flat), Quadratic(offset, -direction, flat)
@@ -155,8 +156,8 @@ def _advance(claim: Claim, step: steps.Advance) -> Claim:
             return _with_cut(after, cut.bound(claim.view, step), step, claim.view)
         case steps.Sphere() if frame is not None:
             view = trial_ellipsoid(frame, case, step.axes)
-            require(step.cut.steady, "a first region needs a steady cut")
             found = cut.bound(view, step.cut)
+            require(step.cut.steady, "a first region needs a steady cut")
             if len(step.axes) and not found.pencil.least(inside=False) > 0:
                 raise InvalidStep("the cut is not positive on the surface", found)
             return _with_cut(replace(after, region=view.region), found, step.cut, view)

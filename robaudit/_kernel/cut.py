@@ -15,7 +15,7 @@ from robaudit._kernel.lists import listed_bound
 from robaudit._kernel.nodes import noded_bound
 from robaudit._kernel.parabolas import plain_bound
 from robaudit._kernel.region import Quadratic
-from robaudit._kernel.steps import Cut, distinct, real, require
+from robaudit._kernel.steps import Cut, Lists, Nodes, distinct, real, require
 from robaudit._kernel.view import View
 
 
@@ -24,6 +24,7 @@ def bound(view: View, step: Cut) -> Quadratic:
 
     For a set of j < k rows, that holds with price·(k − j) added.
     """
+    require(isinstance(step, Cut) and isinstance(step.steady, bool | np.bool_), "this is no cut")
     frame, price = view.frame, float(real(step.price))
     require(price > 1e-100, "the price is not positive")
     q, allowance = _q_side(view, step)
@@ -32,8 +33,10 @@ def bound(view: View, step: Cut) -> Quadratic:
     total = Quadratic(-price * view.case.left, np.zeros(width), np.zeros((width, width)))
 
     plain = np.ones(len(frame.wide.sizes), dtype=bool)
-    for parts, rule in ((step.nodes, noded_bound), (step.lists, listed_bound)):
+    for parts, kind, rule in ((step.nodes, Nodes, noded_bound), (step.lists, Lists, listed_bound)):
+        require(isinstance(parts, tuple | list), "the nodes or lists are no sequence")
         for part in parts:
+            require(isinstance(part, kind), "nodes or lists are out of place")
             cells = distinct(part.cells, len(plain))
             require(len(cells) and plain[cells].all(), "a cell is counted twice")
             plain[cells] = False

@@ -110,8 +110,8 @@ def plain_layout(rows: int) -> Layout:
 
 def build_frame(problem: SignProblem, regression: Regression, user: Span, layout: Layout) -> Frame:
     """The frame with p = (a + b)/2 and q = (a − b)/2, after dividing by the layout's scales."""
-    scales = np.array(layout.scales, dtype=np.float64)
-    require(scales.shape == (2,) and (scales > 0).all(), "the scales are not positive")
+    scales = real(layout.scales, 2, largest=1e300)
+    require((scales > 0).all(), "the scales are not positive")
     a, b = real(problem.a / scales[0], -1), real(problem.b / scales[1], -1)
     extent = float(np.linalg.norm(a) + np.linalg.norm(b)) / 2
     require(extent > 1e-30, "the scales are too large")

@@ -203,10 +203,10 @@ def require(condition: object, reason: str) -> None:
         raise InvalidStep(reason)
 
 
-def real(values: object, *shape: int) -> Floats:
+def real(values: object, *shape: int, largest: float = _LARGEST) -> Floats:
     """A copy in float64, if the numbers are of moderate size and this shape. −1 fits any length."""
     array = _shaped(values, "iuf", shape).astype(np.float64)
-    require((np.abs(array) <= _LARGEST).all(), "a number is too large, or not a number")
+    require((np.abs(array) <= largest).all(), "a number is too large, or not a number")
     return array
 
 
@@ -225,7 +225,10 @@ def distinct(values: object, count: int) -> Indices:
 
 
 def _shaped(values: object, kinds: str, shape: tuple[int, ...]) -> Array:
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InvalidStep("an array is ragged") from error
     require(array.dtype.kind in kinds and array.ndim == len(shape), "an array has the wrong type")
     fits = all(wanted in (-1, found) for wanted, found in zip(shape, array.shape, strict=True))
     require(fits, "an array has the wrong shape")

@@ -9,7 +9,7 @@ from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
-from robaudit._kernel import Claim, steps
+from robaudit._kernel import Claim, InvalidStep, steps
 from robaudit._kernel.frame import plain_layout
 from tests.certify.enclosure.checks import enclosed
 
@@ -48,3 +48,33 @@ def test_the_type_of_a_price_changes_no_bound(kind):
     claim = framed(about(np.ones(3000), np.where(np.arange(3000) < 1501, 1.0, -1.0)), 2051)
     claim = claim.then(steps.Sphere(np.empty((0, 0)), bare_cut()))
     assert claim.then(bare_cut(kind(1), steady=False)).proven == 1
+
+
+def enclosed_claim(rows=40, buckets=1):
+    """One control, and a region for the sets of one row."""
+    a, b, control = np.random.default_rng(0).standard_normal((3, rows))
+    bucket = np.arange(rows) % buckets
+    claim = framed(about(a, a + b, controls=control[:, None], bucket=bucket), 1)
+    return claim.then(steps.Box(np.full(rows, -3.0), np.full(rows, 3.0)))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        None,
+        steps.Narrow([[1], [1, 2]]),
+        replace(plain_layout(40), scales=["a", "b"]),
+        replace(plain_layout(40), scales=np.array([1j, 1])),
+        replace(plain_layout(40), scales=[1, 10**400]),
+        steps.Sphere(np.eye(1), None),
+        replace(bare_cut(), steady=np.ones(2, dtype=bool)),
+        replace(bare_cut(), nodes=None),
+        replace(bare_cut(), lists=(3,)),
+        replace(bare_cut(), nodes=(steps.Lists(np.array([0]), 1, NONE, NONE, NONE),)),
+    ],
+)
+def test_a_malformed_step_is_invalid(step):
+    claim = enclosed_claim()
+    for rule in (claim.then, claim.split):
+        with pytest.raises(InvalidStep):
+            rule(step)
