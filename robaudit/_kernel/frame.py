@@ -51,7 +51,7 @@ class Span:
     def members(self, cells: Indices) -> Indices:
         """(b, m) the rows of these cells in ascending order, padded with −1."""
         places = np.arange(self.sizes[cells].max())
-        require(len(cells) * len(places) <= _LARGEST_MATRIX, "a batch is too large")
+        require(len(cells) * len(places) <= 64 * len(self.cell), "a batch is too large")
         starts = (np.cumsum(self.sizes) - self.sizes)[cells, None]
         return self._order[np.where(places < self.sizes[cells, None], starts + places, -1)]
 

@@ -13,7 +13,7 @@ from robaudit._kernel.region import Pencil, Quadratic
 from robaudit._kernel.steps import Lists, real, require, whole
 from robaudit._kernel.view import Rows, View, padded
 
-_MOST_OPTIONS = 2**23
+_MOST_ENTRIES = 2**28
 
 
 def subset_minima(matrix: Floats, vector: Floats, most: int) -> tuple[Mask, Floats]:
@@ -36,6 +36,12 @@ def subset_minima(matrix: Floats, vector: Floats, most: int) -> tuple[Mask, Floa
         minima = np.concatenate([minima, lowered])
         sets = np.concatenate([sets, sets[short] | (np.arange(sets.shape[1]) == row)])
     return sets, minima
+
+
+def _entries(size: int, most: int) -> int:
+    """About the most numbers that `subset_minima` holds at once for one matrix."""
+    sets = (sum(comb(row, count) for count in range(most + 1)) for row in range(size + 1))
+    return max(count * max((size - row) ** 2, 32) for row, count in enumerate(sets))
 
 
 def off_local(local: Floats) -> Floats:
@@ -95,8 +101,10 @@ def listed_bound(view: View, cells: Indices, q: Floats, price: float, step: List
     rows, (batch, size) = view.rows.take(places), places.shape
     most, multipliers = int(whole(step.most, 0, size)), real(step.multipliers, -1, batch)
     require(multipliers.size and (multipliers >= 0).all(), "a multiplier is negative")
-    options = sum(comb(size, count) for count in range(min(most, 24) + 1))
-    require(size <= 64 and options * multipliers.size <= _MOST_OPTIONS, "the lists are too long")
+    require(
+        size <= 64 and _entries(size, most) * multipliers.size <= _MOST_ENTRIES,
+        "the lists are too long",
+    )
     gradient, matrix = real(step.gradient, batch, size), real(step.matrix, batch, size, size)
     matrix = (matrix + matrix.swapaxes(1, 2)) / 2
 

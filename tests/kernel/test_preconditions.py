@@ -78,3 +78,15 @@ def test_a_malformed_step_is_invalid(step):
     for rule in (claim.then, claim.split):
         with pytest.raises(InvalidStep):
             rule(step)
+
+
+def test_a_small_step_cannot_ask_for_much_memory():
+    """Each multiplier would take a 64 × 64 matrix, 260 GB in all."""
+    multipliers = np.ones((8_000_000, 1), dtype=np.int8)
+    lists = steps.Lists(np.array([0]), 0, np.zeros((1, 64)), np.zeros((1, 64, 64)), multipliers)
+    with pytest.raises(InvalidStep, match="too long"):
+        enclosed_claim(64).then(replace(bare_cut(), lists=(lists,)))
+    bucket = np.maximum(np.arange(1000) - 500, 0)
+    wide = framed(about(*np.ones((2, 1000)), bucket=bucket), 1).frame.wide
+    with pytest.raises(InvalidStep, match="too large"):
+        wide.members(np.arange(500))
