@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats
+from robaudit._kernel.steps import require
 
 # The relative allowance for rounding in products of d × d matrices, and the least share of the
 # region's reach that an axis must have for that to be enough.
@@ -109,6 +110,7 @@ def shrink(
     centres, rotated = centres[usable], (region.axes @ vectors).T @ columns.T
     middle = centres @ rotated + columns @ region.centre
     half = np.sqrt((squares + INFLATE**2 * (1 + centres**2)) @ rotated**2)
+    require(np.isfinite(middle + half).all(), "an ellipsoid is too large")
     region = region.within((middle - half).max(axis=0), (middle + half).min(axis=0))
 
     if shortest >= 1:
@@ -117,4 +119,5 @@ def shrink(
     axes = (turned * lengths * (1 + INFLATE)) @ vectors.T
     new = replace(region, centre=region.centre + turned @ centres[0], axes=axes)
     extent = max(region.reach * (1 + np.abs(centres[0]).max() + lengths.max()) / 10, new.reach)
+    require(extent < 1e40, "an ellipsoid is too large")
     return new if np.linalg.svd(axes, compute_uv=False)[-1] > _FLATTEST * extent else region

@@ -90,3 +90,11 @@ def test_a_small_step_cannot_ask_for_much_memory():
     wide = framed(about(*np.ones((2, 1000)), bucket=bucket), 1).frame.wide
     with pytest.raises(InvalidStep, match="too large"):
         wide.members(np.arange(500))
+
+
+@pytest.mark.parametrize("multiplier", [1e-100, 1e-140])
+def test_a_region_cannot_grow_until_it_overflows(multiplier):
+    """The map of a box sorts scores, and would pass over one that is not a number."""
+    halved = enclosed_claim().split(steps.Halve(np.ones(1), 0.0)).first
+    with pytest.raises(InvalidStep, match="too large"):
+        halved.then(steps.Shrink(0.0, np.array([multiplier]), 0.0))
