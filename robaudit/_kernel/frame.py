@@ -135,7 +135,7 @@ def anchored(regression: Regression, layout: Layout) -> Anchored:
     promoted = distinct(layout.promoted, int(bucket.max()) + 1)
     own = np.column_stack([np.ones(rows), regression.slopes])
     require(own.size * len(promoted) <= _LARGEST_MATRIX, "too many buckets are promoted")
-    root, in_column = np.sqrt(regression.weights * trust), np.isin(bucket, promoted)
+    root, in_column = np.sqrt(regression.weights) * np.sqrt(trust), np.isin(bucket, promoted)
     in_bucket = (bucket != NO_BUCKET) & ~in_column
 
     # Outside the buckets, negating rows makes a group's signs all +1.
@@ -223,8 +223,8 @@ def _local_basis(model: Anchored) -> tuple[Floats, float]:
         for _ in range(2):
             column = _without_local(column, cell, local[:, :index])
         length = np.sqrt(np.bincount(cell, column**2))
-        new = (before > 0) & (spare > 0)
-        require((length[new] > 1e-6 * before[new]).all(), "a cell's slopes are nearly collinear")
+        new = (np.bincount(cell, (model.local[:, index] != 0) & (model.root > 0)) > 0) & (spare > 0)
+        require((length[new] > 1e-6 * before[new] + 1e-140).all(), "a cell's column has vanished")
         local[:, index] = column / np.where(new, length, np.inf)[cell]
         spare, worst = spare - new, worst * (before[new] / length[new]).max(initial=1.0)
     return local, float(4 * ROUNDOFF * (np.bincount(cell).max() + 8) * worst)

@@ -98,3 +98,11 @@ def test_a_region_cannot_grow_until_it_overflows(multiplier):
     halved = enclosed_claim().split(steps.Halve(np.ones(1), 0.0)).first
     with pytest.raises(InvalidStep, match="too large"):
         halved.then(steps.Shrink(0.0, np.array([multiplier]), 0.0))
+
+
+@pytest.mark.parametrize(("weight", "slope"), [(1.0, 1e-170), (1e-300, 1e-20), (1e-320, 1.0)])
+def test_a_local_column_whose_squares_underflow_is_not_left_out(weight, slope):
+    a, b, slopes = np.random.default_rng(0).standard_normal((3, 8))
+    model = {"bucket": np.zeros(8, np.intp), "weights": np.full(8, weight)}
+    with pytest.raises(InvalidStep, match="vanished"):
+        framed(about(a, b, slopes=slope * slopes[:, None], **model), 1)
