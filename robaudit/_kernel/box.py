@@ -62,25 +62,27 @@ class CellTerm:
 
     unit: (b, m) the length u of each row's local columns. length: (b,) at least ‖w‖.
     shift: (b,) at least half the mean's shift per removed row. None if there are slopes.
+    error: at least the error in Σ|u·H_i|, which the shift of a very light row would magnify.
     """
 
     unit: Floats
     length: Floats
-    shift: Floats | None
+    shift: Floats | None = None
+    error: float = 0.0
 
     @classmethod
     def of(cls, view: View, batch: Savings) -> Self:
         rows = view.rows.take(batch.rows)
         unit = np.linalg.norm(rows.local, axis=2)
         if rows.local.shape[2] > 1:
-            return cls(unit, np.sqrt(batch.squares), None)
+            return cls(unit, np.sqrt(batch.squares))
         # The refitted mean is an average of the kept rows' w / u.
         farthest = np.maximum(rows.high - rows.residual, rows.residual - rows.low)
         farthest = farthest + view.frame.error * (view.region.reach + view.frame.extent)
         largest = (farthest / np.where(unit > 0, unit, np.inf)).max(axis=1, keepdims=True)
         per_row = np.minimum(batch.shifts, largest) / np.arange(1, unit.shape[1] + 1)
         per_row[np.isneginf(batch.by_count)] = 0.0
-        return cls(unit, np.sqrt(batch.squares), per_row.max(axis=1) / 2)
+        return cls(unit, np.sqrt(batch.squares), per_row.max(axis=1) / 2, 3 * view.frame.error)
 
     def scores(self, hat: Floats) -> Floats:
         """(i, b·m) scores whose sum over a cell's removed rows is at least the term.
@@ -92,7 +94,7 @@ class CellTerm:
         both = np.zeros((len(unit), len(hat), 2))
         both[..., 0] = np.sqrt(np.einsum("ibm,ibm->bi", size, size)) * self.length[:, None]
         if self.shift is not None:
-            by_shift = np.einsum("ibm,bm->bi", size, unit) * self.shift[:, None]
+            by_shift = (np.einsum("ibm,bm->bi", size, unit) + self.error) * self.shift[:, None]
             better = by_shift < both[..., 0] * row_squares(unit**2)[:, None]
             both[better] = np.multiply.outer(by_shift[better], [0, 1])
         scores: Floats = both @ np.stack([unit**2, unit > 0], axis=1)

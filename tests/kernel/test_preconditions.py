@@ -10,7 +10,10 @@ from robaudit._core.fit import fit
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
 from robaudit._kernel import Claim, InvalidStep, steps
+from robaudit._kernel.box import CellTerm
 from robaudit._kernel.frame import plain_layout
+from robaudit._kernel.region import Region
+from robaudit._kernel.view import View
 from tests.certify.enclosure.checks import enclosed
 
 NONE = np.empty(0, dtype=np.intp)
@@ -106,3 +109,13 @@ def test_a_local_column_whose_squares_underflow_is_not_left_out(weight, slope):
     model = {"bucket": np.zeros(8, np.intp), "weights": np.full(8, weight)}
     with pytest.raises(InvalidStep, match="vanished"):
         framed(about(a, b, slopes=slope * slopes[:, None], **model), 1)
+
+
+def test_a_very_light_row_does_not_magnify_the_error_in_the_hat_matrix():
+    """Once the heavy row goes, the mean fits the light one, and the term is their product."""
+    weights, bucket = np.array([1, 1e-30]), np.zeros(2, np.intp)
+    claim = framed(about(np.array([0, 2.0]), np.zeros(2), weights=weights, bucket=bucket), 1)
+    point = Region(np.empty(0), np.empty((0, 0)), np.zeros(2), np.zeros(2))
+    view = View.of(claim.frame, claim.case, point)
+    # The exact row of H is (−10⁻¹⁵, 1), and w is (10⁻¹⁵, −1).
+    assert CellTerm.of(view, view.savings[0]).scores(np.array([[0.0, 1.0]]))[0, 0] > 0.999
