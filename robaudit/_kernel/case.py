@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats, Indices, Mask
+from robaudit._kernel.steps import Sealed
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(Sealed):
     """The sets T with spent + Σ_T cost ≤ |T| ≤ k that hold every `gone` row and keep the quotas.
 
     cost: (n,) 1 for a row that may go, ∞ for one that stays, 0 for one that `spent` pays for.

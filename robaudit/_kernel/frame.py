@@ -8,7 +8,7 @@ import numpy as np
 from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums, row_squares
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import NO_BUCKET, Regression
-from robaudit._kernel.steps import Layout, distinct, real, require, whole
+from robaudit._kernel.steps import Layout, Sealed, distinct, real, require, whole
 
 # Columns that agree in every row to this share of its terms are equal.
 _EQUAL = 1e-13
@@ -19,7 +19,7 @@ _LOCAL_MAGNIFIED = 1e3
 
 
 @dataclass(frozen=True)
-class Span:
+class Span(Sealed):
     """A model in orthonormal columns, in rows scaled by √weight.
 
     columns: (n, d) shared by all rows. local: (n, r) each cell's own, side by side, or zeros.
@@ -57,7 +57,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Frame(Sealed):
     """Reaching the target implies RSS_S(p) − RSS_S(q) ≤ margin on the kept rows S.
 
     p is regressed on `wide`, which contains the user's model, and is orthogonal to it. q is

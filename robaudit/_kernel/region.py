@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats
-from robaudit._kernel.steps import require
+from robaudit._kernel.steps import Sealed, require
 
 # The relative allowance for rounding in products of d × d matrices, and the least share of the
 # region's reach that an axis must have for that to be enough.
@@ -18,7 +18,7 @@ _LADDER = np.logspace(-5, 2, 71)
 
 
 @dataclass(frozen=True)
-class Region:
+class Region(Sealed):
     """The coefficients γ = centre + axes·x with ‖x‖ ≤ 1 and low ≤ columns·γ ≤ high."""
 
     centre: Floats
@@ -36,7 +36,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class Quadratic(Sealed):
     """x ↦ constant + gradient·x + x′·matrix·x, with a symmetric matrix."""
 
     constant: float

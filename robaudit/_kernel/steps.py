@@ -198,6 +198,15 @@ Branch: TypeAlias = Quota | Halve
 Step: TypeAlias = Advance | Branch | End
 
 
+class Sealed:
+    """A dataclass whose arrays cannot be written, so that a heuristic may be shown them."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
+
+
 def require(condition: object, reason: str) -> None:
     if not condition:
         raise InvalidStep(reason)

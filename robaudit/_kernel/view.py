@@ -10,13 +10,14 @@ from robaudit._core.arrays import Floats, Indices, row_squares
 from robaudit._kernel.case import Case
 from robaudit._kernel.frame import Frame
 from robaudit._kernel.region import INFLATE, Region
+from robaudit._kernel.steps import Sealed
 
 # The bound through the shift of a mean is used only while this share of the cell is left.
 _LEAST_LEFT = 0.01
 
 
 @dataclass(frozen=True)
-class Rows:
+class Rows(Sealed):
     """Row i's fitted value moves by Δ = moves[i]·x from the centre, with low ≤ Δ ≤ high.
 
     residual: p less the fit at the centre. radius: the largest |Δ| on the ellipsoid.
@@ -40,7 +41,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Savings:
+class Savings(Sealed):
     """For a batch of cells, and w = Δ − residual anywhere in the region (section 5).
 
     squares: (b,) at least ‖w‖² over the cell.

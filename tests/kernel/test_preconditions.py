@@ -119,3 +119,15 @@ def test_a_very_light_row_does_not_magnify_the_error_in_the_hat_matrix():
     view = View.of(claim.frame, claim.case, point)
     # The exact row of H is (−10⁻¹⁵, 1), and w is (10⁻¹⁵, −1).
     assert CellTerm.of(view, view.savings[0]).scores(np.array([[0.0, 1.0]]))[0, 0] > 0.999
+
+
+def test_a_heuristic_cannot_write_into_a_claim():
+    claim = enclosed_claim().then(bare_cut())
+    frame, view = claim.frame, claim.view
+    parts = claim.case, claim.region, claim.cut, frame, frame.wide, view.rows, *view.savings
+    arrays = [value for part in parts for value in vars(part).values() if hasattr(value, "fill")]
+    arrays = [array for array in arrays if array.dtype.kind == "f" and array.ndim]
+    assert len(arrays) > 20
+    for array in arrays:
+        with pytest.raises(ValueError, match="read-only"):
+            array[...] = 0
