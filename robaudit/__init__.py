@@ -8,6 +8,7 @@ from robaudit._version import __version__
 
 if _TYPE_CHECKING:
     from robaudit._api import Result, audit, audit_arrays, audit_fit
+    from robaudit._checking import Verification
     from robaudit._result.gate import Gate
     from robaudit._result.options import Options
     from robaudit._result.records import Concentration, Finding, Rerun, Sample, Stage, Witness
@@ -24,6 +25,7 @@ __all__ = [
     "RobauditError",
     "Sample",
     "Stage",
+    "Verification",
     "Witness",
     "__version__",
     "audit",
@@ -37,6 +39,7 @@ _HOMES = {
     **dict.fromkeys(
         ["Concentration", "Finding", "Rerun", "Sample", "Stage", "Witness"], "_result.records"
     ),
+    "Verification": "_checking",
     "Gate": "_result.gate",
     "Options": "_result.options",
 }

@@ -1,18 +1,24 @@
 """The library's entry points, and a result that can show itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from robaudit._arguments import ArrayArguments, FitArguments, TableArguments, takes
+from robaudit._arguments import ArrayArguments, FitArguments, Saving, TableArguments, takes
 from robaudit._audit.arrays import examine_arrays
+from robaudit._audit.certificate import certificate_of
 from robaudit._audit.curves import recorded_curves, trace_curves
 from robaudit._audit.run import Examination, examine
+from robaudit._checking import FileName, Verification, certificate_path, verification
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
+from robaudit._errors import InputError
 from robaudit._fitted.run import examine_fit
 from robaudit._report import notebook
+from robaudit._report.files import check_outputs, write_whole
 from robaudit._report.plot import plot_envelope, require_matplotlib
 from robaudit._report.wording import number, summary
 from robaudit._result import PlainResult
@@ -55,6 +61,29 @@ class Result(PlainResult):
             return plot_envelope(self, recorded_curves(self))
         return plot_envelope(self, trace_curves(self._examination, Budget()))
 
+    def save_certificate(self, path: FileName) -> None:
+        """Write the proof to a file, as `certificate=` does. docs/certificates.md is its format."""
+        if self._examination is None:
+            raise InputError(
+                "A result from from_dict or a pickle no longer has its proof. Run the audit "
+                "again, with certificate."
+            )
+        inputs = [] if self.data.path is None else [Path(self.data.path)]
+        write_whole(certificate_path(path), certificate_of(self._examination), inputs)
+
+    def verify(
+        self, data: pd.DataFrame | FileName | None = None, *, certificate: FileName | None = None
+    ) -> Verification:
+        """Check this result against its data, as `robaudit verify` does. True if it holds.
+
+        data: a DataFrame or a file. Default: the recorded file, or the data that were audited.
+        certificate: check this saved proof with the kernel alone, instead of proving again.
+
+        Raises InputError if the data or the certificate cannot be read.
+        """
+        model = None if self._examination is None else self._examination.model
+        return verification(self, model, data, certificate)
+
     def __repr__(self) -> str:
         return (
             f"Result(coef={self.coef!r}, estimate={number(self.estimate)}, "
@@ -72,6 +101,16 @@ class Result(PlainResult):
         return type(self).from_dict, (self.to_dict(),)
 
 
+def _saved(given: Saving, run: Callable[[], Examination], data: Path | None = None) -> Result:
+    """The audit, with its certificate's place checked before the work and filled after it."""
+    if given.certificate is not None:
+        check_outputs([certificate_path(given.certificate)], [data] if data else [])
+    result = Result._of(run())
+    if given.certificate is not None:
+        result.save_certificate(given.certificate)
+    return result
+
+
 @takes(TableArguments)
 def audit(given: TableArguments) -> Result:
     """Bound the fewest rows whose removal overturns one coefficient.
@@ -87,6 +126,8 @@ def audit(given: TableArguments) -> Result:
         level `alpha`. Or give `threshold`, a value to reach.
     method: "auto", "acre", "ohare" or "enclosure". msn: "rti" or "spectral".
     max_k, time_limit: stop early with valid bounds, as Ctrl-C does.
+    effort: multiplies the proofs' allowance of work. More never gives a wider bracket.
+    certificate: a file to save the proof in, for `Result.verify` or `robaudit verify`.
     require: a number of rows or a text such as "0.5%"; the verdict is `result.gate`.
     explain: fill `result.explanation` with what limits the certificate.
 
@@ -94,7 +135,9 @@ def audit(given: TableArguments) -> Result:
     """
     options = given.options()
     source = open_source(given.data, options.dataset)
-    return Result._of(examine(source, options, Budget(), catch_interrupt=True))
+    return _saved(
+        given, lambda: examine(source, options, Budget(), catch_interrupt=True), source.path
+    )
 
 
 @takes(ArrayArguments)
@@ -108,7 +151,7 @@ def audit_arrays(given: ArrayArguments) -> Result:
     The other options are those of `audit`. `witness.rows` count from 1 here too.
     """
     arrays = given.X, given.y, given.direction, given.weights, given.buckets
-    return Result._of(examine_arrays(*arrays, given.options()))
+    return _saved(given, lambda: examine_arrays(*arrays, given.options()))
 
 
 @takes(FitArguments)
@@ -123,4 +166,4 @@ def audit_fit(given: FitArguments) -> Result:
     The other options are those of `audit`. `witness.rows` count from 1 in the data, and
     `witness.ids` holds the index labels. Raises InputError unless robaudit reproduces the fit.
     """
-    return Result._of(examine_fit(given.fitted, given.data, given.options()))
+    return _saved(given, lambda: examine_fit(given.fitted, given.data, given.options()))

@@ -27,8 +27,15 @@ class _DataFirst:
     data: pd.DataFrame | str | os.PathLike[str]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Saving:
+    """An output and no option: a result does not record it."""
+
+    certificate: str | os.PathLike[str] | None = None
+
+
 @dataclass(frozen=True)
-class TableArguments(Options, _DataFirst):
+class TableArguments(Saving, Options, _DataFirst):
     """Of `audit`. The last base's fields come first, and the formula may follow by position."""
 
     formula: str
@@ -38,7 +45,7 @@ class TableArguments(Options, _DataFirst):
 
 
 @dataclass(frozen=True)
-class ArrayArguments(Inquiry):
+class ArrayArguments(Saving, Inquiry):
     """Of `audit_arrays`."""
 
     X: ArrayLike
@@ -57,7 +64,7 @@ class ArrayArguments(Inquiry):
 
 
 @dataclass(frozen=True)
-class FitArguments(Inquiry):
+class FitArguments(Saving, Inquiry):
     """Of `audit_fit`."""
 
     fitted: object

@@ -98,6 +98,7 @@ def bracket_threshold(
             orders += [best.rows for audit in audits if (best := smallest(audit.sets))]
         else:
             proofs = (prove(problems[0], upper_bound(sets), enough, effort),)
+    proofs = tuple(replace(own, threshold=threshold, index=at) for at, own in enumerate(proofs))
     for proof in proofs:
         orders += proof.enclosure.suggestions if proof.enclosure else ()
     certificates = weakest([proof.certificates for proof in proofs])

@@ -6,20 +6,14 @@ from dataclasses import dataclass, field
 from robaudit._audit.effort import Effort
 from robaudit._certify.detours import suits_detours
 from robaudit._certify.enclosure import Enclosure, enclose
-from robaudit._certify.paper import acre, estimated_cost, freund_hopkins, ohare
+from robaudit._certify.paper.choice import PAPER_METHODS, paper_method
 from robaudit._core.arrays import Floats
-from robaudit._core.budget import Budget
-from robaudit._core.dense import dense_problem, is_quickly_dense, require_dense_form
+from robaudit._core.dense import dense_problem, is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
-from robaudit._result.options import Options
 from robaudit._search import Removal
 
 Sets = Mapping[str, Removal | None]
-
-_PAPER_METHODS = {"acre": acre, "ohare": ohare}
-# `auto` adds the paper's method while its estimated cost, in nominal seconds, stays below this.
-_PAPER_ALLOWANCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,12 +22,15 @@ class Proof:
 
     aim: the largest size that the enclosure was asked for. Its path depends on that alone.
     effects: U_k of the paper's method, by its name.
+    threshold, index: the problem is the one at this place among those of this threshold.
     """
 
     aim: int = 0
     certificates: Mapping[str, int] = field(default_factory=dict)
     effects: Mapping[str, Floats] = field(default_factory=dict)
     enclosure: Enclosure | None = None
+    threshold: float = 0.0
+    index: int = 0
 
     @property
     def lower(self) -> int:
@@ -58,46 +55,17 @@ def prove(
     certificates, effects, enclosure = {}, {}, None
     if options.method in ("auto", "enclosure"):
         with effort.share(0.9 if options.method == "auto" else 1.0) as budget:
-            enclosure = enclose(problem, most=aim, budget=budget, quick=quick)
+            enclosure = enclose(
+                problem, most=aim, budget=budget, effort=options.effort, quick=quick
+            )
         certificates["enclosure"] = enclosure.lower
-    method = paper_method(problem, most, options)
+    method = paper_method(problem, most, options.method, options.msn)
     if method is not None and not (certificates and (quick or effort.budget.exhausted)):
         with effort.share(1.0) as budget:
             dense = dense_problem(problem)
-            bounds = _PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
+            bounds = PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
         certificates[method], effects[method] = bounds.lower, bounds.upper_effect
     return Proof(aim, certificates, effects, enclosure)
-
-
-def lower_bound(method: str, problem: SignProblem, msn: str, most: int, budget: Budget) -> int:
-    """What the named method proves by itself, trying sizes up to `most`. 1 for an unknown name."""
-    if problem.slack <= 0 or most <= 0 or budget.exhausted:
-        return 1
-    if method == "enclosure":
-        return enclose(problem, most=most, budget=budget).lower
-    require_dense_form(problem.projection, method)
-    problem = dense_problem(problem)
-    if problem.slack <= 0:
-        return 1
-    match method:
-        case "acre" | "ohare":
-            return _PAPER_METHODS[method](problem, msn, most=most, budget=budget).lower
-        case "acre-spectral":
-            return acre(problem, "spectral", most=most, budget=budget).lower
-        case "freund-hopkins":
-            return freund_hopkins(problem, most).lower
-    return 1
-
-
-def paper_method(problem: SignProblem, most: int, options: Options) -> str | None:
-    """Which of ACRE and OHARE the options call for, if either."""
-    if options.method != "auto":
-        return options.method if options.method in _PAPER_METHODS else None
-    if not is_quickly_dense(problem.projection):
-        return None
-    if options.msn == "rti" and estimated_cost(dense_problem(problem), most) > _PAPER_ALLOWANCE:
-        return None
-    return "ohare" if problem.projection.buckets > 1 else "acre"
 
 
 def smallest(sets: Sets) -> Removal | None:

@@ -1,8 +1,9 @@
 """Certificates that an entry asks for beside the audit's own."""
 
 from robaudit._audit.effort import Effort
-from robaudit._audit.proof import lower_bound, require_order
+from robaudit._audit.proof import require_order
 from robaudit._audit.run import Examination
+from robaudit._certify.paper.choice import paper_bound
 from robaudit._core.problem import sign_problems
 from robaudit._question.targets import thresholds
 
@@ -25,7 +26,7 @@ def compare(examination: Examination, methods: tuple[str, ...], effort: Effort) 
         for problem in problems:
             with effort.share(1.0) as budget:
                 lower = min(
-                    lower, lower_bound(name, problem, effort.options.msn, lower - 1, budget)
+                    lower, paper_bound(name, problem, effort.options.msn, lower - 1, budget)
                 )
         bounds[name] = lower
     require_order(bounds, result.searches)

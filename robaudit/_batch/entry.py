@@ -24,6 +24,7 @@ class Entry:
 
     obtain: where to get `data` if it does not exist.
     compare: certificates to compute beside the audit's own. They do not change its bounds.
+    certificate: the file to save its proof in.
     """
 
     name: str
@@ -33,3 +34,4 @@ class Entry:
     compare: tuple[str, ...]
     published: Mapping[str, str]
     expect: Mapping[str, Expectation]
+    certificate: Path | None = None

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from robaudit._batch.certificates import certificate_file
 from robaudit._batch.document import Node
 from robaudit._batch.entry import COMPARISONS, COSTS, COUNTS, DECIMALS, Entry
 from robaudit._batch.expectation import Expectation, parse_expectation
@@ -71,15 +72,30 @@ def expand(
             if key not in filled.fields:
                 raise place.error(f"The key '{key}' is missing. Give it here or under defaults.")
         options = _options(filled)
+        name = _name(filled, {key: values[key] for key in matrix if len(matrix[key]) > 1})
         yield Entry(
-            name=_name(filled, {name: values[name] for name in matrix if len(matrix[name]) > 1}),
+            name=name,
             data=_data_path(filled, folder),
             obtain=filled.text("obtain") if "obtain" in filled.fields else None,
             options=options,
             compare=_comparisons(filled, options),
             published=filled.inner("published", (*COUNTS, *DECIMALS, *COSTS)).all_texts(),
             expect=_expectations(filled.inner("expect", (*COUNTS, *DECIMALS))),
+            certificate=_certificate(filled, name),
         )
+
+
+def _certificate(filled: FilledKeys, name: str) -> Path | None:
+    """A config may come from anyone, so it can write only below its own directory."""
+    if "certificate" not in filled.fields:
+        return None
+    home, given = filled.place.path.parent, filled.text("certificate")
+    file = certificate_file(home / given, name)
+    if "\0" in given or not Path(os.path.realpath(file)).is_relative_to(os.path.realpath(home)):
+        raise filled.at("certificate").error(
+            "It must be a directory within the config's own. For another, give --certificate."
+        )
+    return file
 
 
 def _name(filled: FilledKeys, varying: Mapping[str, str]) -> str:

@@ -15,7 +15,7 @@ from robaudit._result.options import OPTIONS
 # Each option is spelled like its flag.
 OPTION_OF_KEY = {"formula": "formula"} | {declared.key: declared.name for declared in OPTIONS}
 MAPPING_KEYS = ("matrix", "published", "expect")
-ENTRY_KEYS = ("name", "data", "obtain", *OPTION_OF_KEY, "compare", *MAPPING_KEYS)
+ENTRY_KEYS = ("name", "data", "obtain", *OPTION_OF_KEY, "compare", "certificate", *MAPPING_KEYS)
 
 _OTHER_WORDS = {"where": "if", "filter": "if", "file": "data", "n": "rows", "se": "std-error"}
 _OUTPUT_FLAGS = ("json", "rows", "plot", "table")
@@ -88,7 +88,7 @@ def advice(word: str, known: Collection[str]) -> str:
     """What to write instead of a word that is not among the known ones."""
     plain = word[:100].lower().lstrip("-")
     if plain in _OUTPUT_FLAGS and known is ENTRY_KEYS:
-        return "A config writes no files: give --json, --table or --plot on the command line."
+        return "A config writes no such files: give --json, --table or --plot on the command line."
     nearest = difflib.get_close_matches(_OTHER_WORDS.get(plain, plain), known, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from {', '.join(known)}."
 

@@ -61,11 +61,16 @@ class Journal:
         parts = [self._program, sha256, entry.data.suffixes, entry.options, entry.compare]
         return hashlib.sha256(json.dumps(encode(parts)).encode()).hexdigest()
 
-    def find(self, key: str) -> Success | None:
-        """The audit, if an earlier run of this release finished it and its file is whole."""
+    def find(self, key: str, *, with_certificate: bool = False) -> Success | None:
+        """The audit, if an earlier run of this release finished it and its files are whole."""
         if self._reuse and key not in self._kept:
             with suppress(OSError, ValueError, InputError):
-                success = decode(Success, json.loads(self._path(key).read_bytes()))
+                content = json.loads(self._path(key).read_bytes())
+                success = decode(Success, content)
+                if with_certificate:
+                    success = success.holding(self._path(key, ".cert").read_bytes())
+                    if content.get("certificate") != _digest(success.certificate):
+                        return None
                 return success if success.result.version == __version__ else None
         return None
 
@@ -73,16 +78,23 @@ class Journal:
         self._kept.add(key)
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_whole(self._path(key), json.dumps(encode(success)), ())
+            if success.certificate is not None:
+                write_whole(self._path(key, ".cert"), success.certificate, ())
+            content = {**encode(success), "certificate": _digest(success.certificate)}
+            write_whole(self._path(key), json.dumps(content), ())
         except (OSError, InputError) as error:
             self.trouble = str(error)
 
     def forget_old(self) -> None:
         oldest = time.time() - KEPT_DAYS * 24 * 3600
         with suppress(OSError):
-            for path in self.folder.glob(self._path("[0-9a-f]" * 64).name):
-                if path.stat().st_mtime < oldest:
+            for path in self.folder.glob(self._path("[0-9a-f]" * 64, ".*").name):
+                if path.suffix in (".json", ".cert") and path.stat().st_mtime < oldest:
                     path.unlink()
 
-    def _path(self, key: str) -> Path:
-        return self.folder / f"{key}.json"
+    def _path(self, key: str, suffix: str = ".json") -> Path:
+        return self.folder / f"{key}{suffix}"
+
+
+def _digest(certificate: bytes | None) -> str | None:
+    return None if certificate is None else hashlib.sha256(certificate).hexdigest()

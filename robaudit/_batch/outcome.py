@@ -3,7 +3,7 @@
 import os
 import traceback
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from robaudit._batch.entry import Entry
@@ -17,11 +17,22 @@ from robaudit._version import __version__
 
 @dataclass(frozen=True)
 class Success:
-    """comparisons: the lower bound of each method that the entry's `compare` names."""
+    """comparisons: the lower bound of each method that the entry's `compare` names.
+
+    _certificate: the content of its file, if it was asked for and is not yet saved. JSON omits it.
+    """
 
     result: PlainResult
     comparisons: Mapping[str, int]
     usage: Usage
+    _certificate: bytes | None = field(default=None, repr=False)
+
+    @property
+    def certificate(self) -> bytes | None:
+        return self._certificate
+
+    def holding(self, certificate: bytes | None) -> Self:
+        return replace(self, _certificate=certificate)
 
     def figures(self) -> dict[str, float | None]:
         """By their names in a config. A method that was not run has no key."""

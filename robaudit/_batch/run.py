@@ -13,6 +13,7 @@ from robaudit._core.budget import Budget
 from robaudit._data import Source, open_source
 from robaudit._errors import InputError
 from robaudit._question.loading import columns_needed
+from robaudit._report.files import write_whole
 from robaudit._result.records import was_cut_short
 
 Runner = Callable[[Iterable[tuple[Source, Task]], Budget], Generator[tuple[Task, Outcome]]]
@@ -83,7 +84,7 @@ class _Batch:
                 if self._budget.interrupted:
                     return
                 entry = self._entries[number]
-                yield source, Task(number, entry.options, entry.compare)
+                yield source, Task(number, entry.options, entry.compare, bool(entry.certificate))
 
     def settle(self, number: int, outcome: Outcome, *, reused: bool = False) -> None:
         entry = self._entries[number]
@@ -93,6 +94,7 @@ class _Batch:
             # The same bytes may have been read under another path.
             data = replace(outcome.result.data, path=str(entry.data))
             outcome = replace(outcome, result=replace(outcome.result, data=data))
+            outcome = _with_certificate_saved(outcome, entry)
         self.records[number] = Record(entry, outcome, reused)
         self._on_done(self.records[number], len(self.records))
 
@@ -115,11 +117,22 @@ class _Batch:
         return ready
 
     def _resume(self, number: int, sha256: str | None) -> bool:
-        self._keys[number] = self._journal.key(self._entries[number], sha256)
-        earlier = self._journal.find(self._keys[number])
+        entry = self._entries[number]
+        self._keys[number] = self._journal.key(entry, sha256)
+        earlier = self._journal.find(self._keys[number], with_certificate=bool(entry.certificate))
         if earlier is not None:
             self.settle(number, earlier, reused=True)
         return earlier is not None
+
+
+def _with_certificate_saved(success: Success, entry: Entry) -> Outcome:
+    """Saving each at once keeps a large batch's proofs out of memory."""
+    if entry.certificate is not None and success.certificate is not None:
+        try:
+            write_whole(entry.certificate, success.certificate, [entry.data])
+        except InputError as error:
+            return Failure.of(error)
+    return success.holding(None)
 
 
 def _by_file(entries: Sequence[Entry]) -> list[list[int]]:

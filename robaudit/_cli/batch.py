@@ -35,6 +35,9 @@ def batch(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the brackets: .png, .pdf or .svg.")
     ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save each audit's proof in this directory.")
+    ] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Redo audits that an earlier run finished.")
     ] = False,
@@ -48,7 +51,7 @@ def batch(
 
     configs = matching_files(configs)
     runner = choose_runner(jobs, scheduler)
-    entries = read_entries(configs, data_dir, require)
+    entries = read_entries(configs, data_dir, require, certificate)
     outputs = Outputs(json, table, plot, inputs=(*configs, *{entry.data for entry in entries}))
-    outputs.check()
+    outputs.check(entries)
     raise typer.Exit(run_and_report(entries, runner, outputs, fresh=fresh))

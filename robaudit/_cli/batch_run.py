@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from robaudit._audit.effort import stop_on_interrupt
+from robaudit._batch.certificates import certificate_file, prepare_folders
 from robaudit._batch.cluster import run_on_cluster
 from robaudit._batch.config import read_configs
 from robaudit._batch.entry import Entry
@@ -37,13 +38,16 @@ class Outputs:
     plot: Path | None
     inputs: tuple[Path, ...]
 
-    def check(self) -> None:
+    def check(self, entries: Sequence[Entry]) -> None:
         if self.table is not None:
             table_format(self.table)
         if self.plot is not None:
             check_plot(self.plot)
         paths = (self.json, self.table, self.plot)
-        check_outputs([path for path in paths if path and path != STANDARD_OUTPUT], self.inputs)
+        files = [path for path in paths if path and path != STANDARD_OUTPUT]
+        check_outputs(files, self.inputs)
+        certificates = [entry.certificate for entry in entries if entry.certificate]
+        prepare_folders(certificates, self.inputs, files)
 
     def write(self, records: Sequence[Record]) -> None:
         if self.json is not None and self.json != STANDARD_OUTPUT:
@@ -68,9 +72,13 @@ def choose_runner(jobs: int, scheduler: str | None) -> Runner:
 
 
 def read_entries(
-    configs: Sequence[Path], data_dir: Path | None, require: str | None
+    configs: Sequence[Path], data_dir: Path | None, require: str | None, folder: Path | None
 ) -> list[Entry]:
     entries = read_configs(configs, data_dir)
+    if folder == STANDARD_OUTPUT:
+        raise InputError("Only --json can go to standard output. Give --certificate a directory.")
+    if folder is not None:
+        entries = [replace(own, certificate=certificate_file(folder, own.name)) for own in entries]
     if require is None:
         return entries
     return [replace(entry, options=replace(entry.options, require=require)) for entry in entries]

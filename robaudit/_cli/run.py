@@ -24,19 +24,26 @@ def run(
         Path | None, flag("PATH", "Write the removal set as CSV, or as code if PATH is .do or .R.")
     ] = None,
     plot: Annotated[Path | None, flag("PATH", "Draw the bounds: .png, .pdf or .svg.")] = None,
+    certificate: Annotated[Path | None, flag("PATH", "Save the proof, for verify.")] = None,
 ) -> None:
     """Bound the fewest rows that overturn one coefficient.
 
     Exit code 0: done, and any gate certified; 1: gate refuted; 2: bad input; 3: gate undecided;
     70: internal error.
     """
-    result = _audit_and_report(data, options, json, rows, plot)
+    result = _audit_and_report(data, options, json, rows, plot, certificate)
     raise typer.Exit(gate_exit(result.gate))
 
 
 def _audit_and_report(
-    data: Path, options: Options, json: Path | None, rows: Path | None, plot: Path | None
+    data: Path,
+    options: Options,
+    json: Path | None,
+    rows: Path | None,
+    plot: Path | None,
+    certificate: Path | None,
 ) -> PlainResult:
+    from robaudit._audit.certificate import certificate_of
     from robaudit._audit.curves import trace_curves
     from robaudit._audit.effort import stop_on_interrupt
     from robaudit._audit.run import examine
@@ -46,13 +53,15 @@ def _audit_and_report(
     from robaudit._report.plot import check_plot, figure_bytes, plot_envelope
     from robaudit._report.removal import rows_file
 
-    if rows == STANDARD_OUTPUT:
-        raise InputError("Only --json can go to standard output. Give --rows a file name.")
+    for name, path in (("rows", rows), ("certificate", certificate)):
+        if path == STANDARD_OUTPUT:
+            raise InputError(f"Only --json can go to standard output. Give --{name} a file name.")
     if plot is not None:
         check_plot(plot)
     source = open_source(data, options.dataset)
     inputs = [source.path or data]
-    check_outputs([path for path in (json, rows, plot) if path and path != STANDARD_OUTPUT], inputs)
+    outputs = json, rows, plot, certificate
+    check_outputs([path for path in outputs if path and path != STANDARD_OUTPUT], inputs)
 
     with progress_bar("Reading and fitting") as on_progress:
         budget = Budget(on_progress=on_progress)
@@ -68,6 +77,8 @@ def _audit_and_report(
         tell("note", note)
     if json is not None and json != STANDARD_OUTPUT:
         write_whole(json, json_text(result.to_dict()), inputs)
+    if certificate is not None:
+        write_whole(certificate, certificate_of(examination), inputs)
     if rows is not None:
         write_whole(rows, rows_file(result.witness, rows, source.r_loading), inputs)
     if plot and curves:

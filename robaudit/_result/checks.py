@@ -51,6 +51,13 @@ def seconds(noun: str, value: object) -> float:
     return amount
 
 
+def factor(noun: str, value: object) -> float:
+    amount = number(noun, value)
+    if not 0 < amount <= 1e6:
+        raise InputError(f"{noun} must be above 0 and at most 1e6, such as 4, not {amount:g}.")
+    return amount
+
+
 def count(noun: str, value: object) -> int:
     amount = number(noun, value)
     if amount < 1 or not amount.is_integer():

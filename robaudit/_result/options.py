@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from robaudit._errors import InputError
-from robaudit._result.checks import count, names, number, one_of, seconds, switch, text
+from robaudit._result.checks import count, factor, names, number, one_of, seconds, switch, text
 from robaudit._result.declaration import declarations, option
 from robaudit._result.gate import requirement
 
@@ -86,6 +86,12 @@ class Inquiry:
         "Back end of ACRE and OHARE: rti (default) or spectral.",
     )
     max_k: int | None = option(None, count, "N", "Consider no set of more than N rows.")
+    effort: float = option(
+        1.0,
+        factor,
+        "X",
+        "Multiply the proofs' allowance of work. Default: 1. More never does worse.",
+    )
     time_limit: float | None = option(
         None, seconds, "S", "Stop after S seconds with the bounds so far, as Ctrl-C does."
     )

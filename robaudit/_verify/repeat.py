@@ -4,19 +4,17 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from robaudit._audit.proof import lower_bound, paper_method, sizes
-from robaudit._certify.enumeration import enumerate_sets
+from robaudit._audit.proof import sizes
+from robaudit._certify.enclosure import enclose
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
-from robaudit._core.problem import SignProblem, sign_problems
 from robaudit._core.regression import Regression
-from robaudit._errors import InputError
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
-from robaudit._result.options import METHODS
 from robaudit._result.records import PlainResult, stages_of, was_cut_short
 from robaudit._search import search
+from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
 from robaudit._version import __version__
 
@@ -26,119 +24,39 @@ _CLASSIC = ("amip", "kzc")
 def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> list[str]:
     """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
     result, model = subject.result, subject.model
-    try:
-        unproven = list(_unproven(result, comparisons, model, subject.thresholds, budget))
-    except InputError as error:
-        return [f"The recorded options do not work on these data. {error}"]
+    review = BoundsReview(subject, _Prover(result, budget), budget)
+    unproven = [
+        f"{place} is recorded as {claim}, but only {proven} can be proven."
+        for place, claim, proven in review.shortfalls(comparisons)
+    ]
     return unproven or list(_unrepeated(result, model, subject.goals, budget))
 
 
 @dataclass
 class _Prover:
-    """Proves claims about one sign problem, and remembers what each attempt gave.
+    """Runs the enclosure again, and remembers what each problem has given."""
 
-    aim: the size that the recorded run set out to prove, if it is known.
-    """
-
-    problem: SignProblem
-    aim: int | None
     result: PlainResult
     budget: Budget
-    _tried: dict[str, dict[int, int]] = field(default_factory=dict)
+    _tried: dict[Obligation, dict[int, int]] = field(default_factory=dict)
 
-    def by_method(self, method: str, claim: int) -> int:
-        """The method's bound; no more work is done once that reaches the claim.
+    def __call__(self, own: Obligation, claim: int) -> int:
+        """What the enclosure proves depends on the size at which it starts.
 
-        What the enclosure proves depends on the size at which it starts. From the recorded one
-        it retraces the run, and so gets at least as far. Aiming at the claim is often quicker,
-        and is a second chance under another release or another machine's rounding.
+        From the recorded one it retraces the run, and so gets at least as far. Aiming at the claim
+        is a second chance under another release or another machine's rounding.
         """
-        tried = self._tried.setdefault(method, {})
-        aims = [claim - 1] if self.aim is None else [claim - 1, self.aim]
-        if method == "enclosure" and not was_cut_short(self.result):
+        tried = self._tried.setdefault(own, {})
+        aims = [claim - 1] if own.aim is None else [claim - 1, own.aim]
+        if not was_cut_short(self.result):
             aims.reverse()
-        for most in (min(aim, self.problem.rows) for aim in aims):
-            if max(tried.values(), default=1) < claim and most not in tried:
-                msn = self.result.options.msn
-                tried[most] = lower_bound(method, self.problem, msn, most, self.budget)
+        for most in (min(aim, own.problem.rows) for aim in aims):
+            if max(tried.values(), default=1) < claim and most > 0 and most not in tried:
+                effort = self.result.options.effort
+                tried[most] = enclose(
+                    own.problem, most=most, budget=self.budget, effort=effort
+                ).lower
         return max(tried.values(), default=1)
-
-    def by_any_method(self, claim: int) -> int:
-        """The same for the best of the methods that the options call for."""
-        options, proven = self.result.options, 1
-        if options.method in ("auto", "enclosure"):
-            proven = self.by_method("enclosure", claim)
-        if proven < claim and (method := paper_method(self.problem, claim - 1, options)):
-            proven = max(proven, self.by_method(method, claim))
-        return proven
-
-
-def _unproven(
-    result: PlainResult,
-    comparisons: Mapping[str, int],
-    model: Model,
-    values: Sequence[float],
-    budget: Budget,
-) -> Iterator[str]:
-    """The lower bounds that cannot be proven again, each by the method it is credited to.
-
-    values: the thresholds that the bounds are about, the recorded one first.
-    """
-    aims = iter(result.aims)
-    sides = {
-        value: [
-            _Prover(problem, next(aims, None), result, budget)
-            for problem in sign_problems(model.regression, model.fit, value)
-        ]
-        for value in values
-    }
-    for name, claim, proven in _claims(result, comparisons, model, sides, budget):
-        if proven < claim:
-            yield f"{name} is recorded as {claim}, but only {proven} can be proven."
-
-
-def _claims(
-    result: PlainResult,
-    comparisons: Mapping[str, int],
-    model: Model,
-    sides: Mapping[float, list[_Prover]],
-    budget: Budget,
-) -> Iterator[tuple[str, int, int]]:
-    """Each lower bound's place in the file, its value, and what is proven of it."""
-    provers = [prover for side in sides.values() for prover in side]
-    parts = [
-        ("certificates", _of_methods(result.certificates), provers),
-        ("comparisons", comparisons, provers),
-    ]
-    stages = list(zip(stages_of(result).items(), provers, strict=False))
-    for (name, stage), prover in stages:
-        parts.append((f"{name}.certificates", _of_methods(stage.certificates), [prover]))
-    for place, claims, needed in parts:
-        for method, claim in claims.items():
-            proven = min((prover.by_method(method, claim) for prover in needed), default=1)
-            yield f"{place}.{method}", claim, proven
-
-    for (name, stage), prover in stages:
-        if stage.lower not in _of_methods(stage.certificates).values():
-            yield f"{name}.lower", stage.lower, prover.by_any_method(stage.lower)
-    if result.lower not in _of_methods(result.certificates).values():
-        bounds = (_jointly(model, *side, result.lower, budget) for side in sides.items())
-        yield "lower", result.lower, min(bounds, default=1)
-
-
-def _of_methods(certificates: Mapping[str, int]) -> dict[str, int]:
-    """Without the figures that rest on several methods, which stand or fall with `lower`."""
-    return {method: claim for method, claim in certificates.items() if method in METHODS}
-
-
-def _jointly(model: Model, value: float, provers: list[_Prover], claim: int, budget: Budget) -> int:
-    """One threshold's bound from the best method for each problem, and then by enumeration."""
-    proven = min((prover.by_any_method(claim) for prover in provers), default=1)
-    if not provers or proven >= claim:
-        return proven
-    return enumerate_sets(
-        model.regression, model.fit, value, proven=proven, most=claim - 1, budget=budget
-    ).lower
 
 
 def _unrepeated(

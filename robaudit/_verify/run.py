@@ -7,11 +7,15 @@ from typing import TypeAlias
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
 from robaudit._errors import InputError
+from robaudit._model import Model
 from robaudit._result import PlainResult
+from robaudit._verify.bounds import Unworkable
 from robaudit._verify.contradictions import contradictions
 from robaudit._verify.figures import wrong_figures, wrong_rows
 from robaudit._verify.known_faults import known_faults, may_be_misread
-from robaudit._verify.subject import Subject, load_subject
+from robaudit._verify.subject import Subject, load_subject, subject_of
+
+_UNWORKABLE = "The recorded options do not work on these data."
 
 # The reasons for which a result's bounds do not hold, given that its other figures do.
 BoundsCheck: TypeAlias = Callable[[Subject], list[str]]
@@ -35,7 +39,7 @@ def verify_file(
 
 def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> list[str]:
     """The reasons for which the result does not hold; none if it does."""
-    if result.data.sha256 not in (None, source.sha256):
+    if source.sha256 is not None and result.data.sha256 not in (None, source.sha256):
         return [
             f"The data have changed: {source.path} has SHA-256 {source.sha256}, and the result "
             f"records {result.data.sha256}."
@@ -46,13 +50,24 @@ def verify(result: PlainResult, source: Source, check_bounds: BoundsCheck) -> li
         try:
             subject = load_subject(result, source)
         except InputError as error:
-            fault = f"The recorded options do not work on these data. {error}"
-            return [fault, *known_faults(result, "data")]
-        notes = subject.model.notes
-        if faults := list(wrong_rows(subject)):
-            return [*faults, *known_faults(result, "data", notes)]
-        if faults := wrong_figures(subject):
-            return [*faults, *known_faults(result, "figures", notes)]
-        if faults := check_bounds(subject):
-            return [*faults, *known_faults(result, "bounds", notes)]
-    return []
+            return [f"{_UNWORKABLE} {error}", *known_faults(result, "data")]
+        return _faults(subject, check_bounds)
+
+
+def verify_model(result: PlainResult, model: Model, check_bounds: BoundsCheck) -> list[str]:
+    """As `verify`, for a result whose regression is still in memory."""
+    with serial_blas():
+        return list(contradictions(result)) or _faults(subject_of(result, model), check_bounds)
+
+
+def _faults(subject: Subject, check_bounds: BoundsCheck) -> list[str]:
+    result, notes = subject.result, subject.model.notes
+    if faults := list(wrong_rows(subject)):
+        return [*faults, *known_faults(result, "data", notes)]
+    if faults := wrong_figures(subject):
+        return [*faults, *known_faults(result, "figures", notes)]
+    try:
+        faults = check_bounds(subject)
+    except Unworkable as error:
+        faults = [f"{_UNWORKABLE} {error}"]
+    return faults and [*faults, *known_faults(result, "bounds", notes)]

@@ -26,7 +26,10 @@ class Subject:
 
 
 def load_subject(result: PlainResult, source: Source) -> Subject:
-    model = load_model(source, replace(result.options, id=()))
+    return subject_of(result, load_model(source, replace(result.options, id=())))
+
+
+def subject_of(result: PlainResult, model: Model) -> Subject:
     if result.target in SIGNIFICANCE_TARGETS:
         goal = significance_goal(model, result.options)
         return Subject(result, model, (0.0,) if goal.flip else (), (goal,))

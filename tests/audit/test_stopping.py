@@ -97,7 +97,7 @@ def test_a_certificate_that_never_fails_is_caught_and_not_clipped(monkeypatch, f
     def credulous(problem, msn, *, most, budget):
         return SimpleNamespace(lower=most + 1, upper_effect=None)
 
-    monkeypatch.setitem(proof._PAPER_METHODS, "ohare", credulous)
+    monkeypatch.setitem(proof.PAPER_METHODS, "ohare", credulous)
     with pytest.raises(InternalError, match="'ohare' claims"):
         audit(panel(), formula, target=target, method="ohare")
 
@@ -106,7 +106,7 @@ def test_a_set_found_after_the_proof_is_held_against_it(monkeypatch):
     def too_small(*_, best, **__):
         return replace(best, rows=best.rows[:1])
 
-    def weak(problem, *, most, budget, quick):
+    def weak(problem, **_):
         return SimpleNamespace(lower=2, suggestions=([0],))
 
     monkeypatch.setattr(proof, "enclose", weak)

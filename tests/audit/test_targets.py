@@ -49,7 +49,7 @@ def test_auto_reports_the_papers_own_figure_beside_the_enclosures():
 
 
 def test_auto_leaves_out_the_papers_method_where_it_is_slow(monkeypatch):
-    monkeypatch.setattr("robaudit._audit.proof.estimated_cost", lambda *_: 60.0)
+    monkeypatch.setattr("robaudit._certify.paper.choice.estimated_cost", lambda *_: 60.0)
     assert "ohare" not in audit(panel(), FORMULA).certificates
 
 

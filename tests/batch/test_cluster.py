@@ -76,6 +76,13 @@ def test_a_killed_worker_changes_no_result(batch, start, monkeypatch):
     assert "Install the same" in mismatched.err
 
 
+def test_certificates_come_back_from_the_workers(batch, command, start):
+    flags = ("--json", "all.json", "--certificate", "proofs")
+    batch("- {method: enclosure, max-k: 5}", *flags, "--scheduler", start(1).scheduler_address)
+    checked = command("verify", "all.json", "--certificate", "proofs")
+    assert checked.code == 0 and "The kernel accepted" in checked.out
+
+
 def test_a_worker_does_not_open_its_own_file_of_that_name(batch, study, start, monkeypatch):
     shutil.copy(Path(__file__).parent / "cases" / "upper_case.csv", study)
     (study / "node").mkdir()

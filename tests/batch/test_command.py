@@ -163,7 +163,7 @@ def test_nothing_is_compared_where_nothing_can_be_proven(batch):
 
 
 def test_a_comparison_above_a_found_set_is_an_internal_error(batch, monkeypatch):
-    monkeypatch.setattr(compare, "lower_bound", lambda name, problem, msn, most, budget: most + 1)
+    monkeypatch.setattr(compare, "paper_bound", lambda name, problem, msn, most, budget: most + 1)
     finished = batch("- {compare: acre}", "--json", "-")
     assert finished.code == 70
     assert "lower" not in finished.audits[0]

@@ -106,7 +106,7 @@ def test_a_matrix_value_is_not_filled_in_again(read):
         ("clustr: g", ["key 'clustr'", "Did you mean 'cluster'?"]),
         ("where: t == 1", ["Did you mean 'if'?"]),
         ("max_k: 3", ["Did you mean 'max-k'?"]),
-        ("json: out.json", ["writes no files"]),
+        ("json: out.json", ["writes no such files"]),
         ("target: sing", ["key 'target'", "Did you mean 'sign'?"]),
         ("max-k: many", ["key 'max-k'"]),
         ("require: 1e3", ["key 'require'"]),

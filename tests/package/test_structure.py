@@ -29,14 +29,16 @@ BUILT_ON = {
     "_question": ("_model",),
     "_kernel": ("_core",),
     "_certify": ("_kernel",),
+    "_certificate": ("_kernel", "_result"),
     "_search": ("_core",),
-    "_audit": ("_question", "_certify", "_search"),
+    "_audit": ("_question", "_certify", "_search", "_certificate"),
     "_verify": ("_audit",),
     "_report": ("_audit",),
     "_batch": ("_report",),
     "_arguments": ("_result",),
     "_fitted": ("_audit",),
-    "_api": ("_report", "_arguments", "_fitted"),
+    "_checking": ("_verify",),
+    "_api": ("_report", "_arguments", "_fitted", "_checking"),
     "_cli": ("_batch", "_verify"),
     "__init__": ("_api",),
     "__main__": ("_cli",),
@@ -87,7 +89,7 @@ def loaded_with(module):
 
 def test_only_proving_again_loads_a_search_or_a_heuristic():
     def loads_one(module):
-        heuristics = ("_search", "_certify.enclosure", "_audit")
+        heuristics = ("_search", "_certify.enclosure", "_certify.detours", "_audit")
         return any(name.startswith(heuristics) for name in loaded_with(module))
 
     checks = [module for module in MODULES if module.startswith("_verify")]
@@ -107,18 +109,20 @@ def test_every_module_is_private():
     assert all(module.startswith("_") for module in MODULES)
 
 
-SHARED_OPTIONS = "vcov target threshold alpha method msn max_k time_limit require explain"
+SHARED_OPTIONS = "vcov target threshold alpha method msn max_k effort time_limit require explain"
 TABLE_OPTIONS = "coef weights where cluster absorb panel singletons dataset id"
 # A name may be added here. None may ever be removed or renamed.
 PUBLIC = {
-    "audit": f"data formula {TABLE_OPTIONS} {SHARED_OPTIONS}",
-    "audit_arrays": f"X y direction weights buckets {SHARED_OPTIONS}",
-    "audit_fit": f"fitted coef data absorb id {SHARED_OPTIONS.removeprefix('vcov ')}",
+    "audit": f"data formula certificate {TABLE_OPTIONS} {SHARED_OPTIONS}",
+    "audit_arrays": f"X y direction weights buckets certificate {SHARED_OPTIONS}",
+    "audit_fit": f"fitted coef data absorb id certificate {SHARED_OPTIONS.removeprefix('vcov ')}",
     "Options": f"formula {TABLE_OPTIONS} {SHARED_OPTIONS}",
     "Result": "version data formula coef estimate std_error vcov clusters convention "
     "absorbed target threshold "
     "significant lower upper exact certificates searches reduced_form first_stage gate stopped "
-    "notes explanation aims options witness to_dict from_dict to_frame plot",
+    "notes explanation aims options witness to_dict from_dict to_frame plot "
+    "save_certificate verify",
+    "Verification": "faults remarks",
     "Sample": "path sha256 rows_read rows_used lines_used",
     "Witness": "rows estimate std_error path ids concentration lines counts rerun",
     "Rerun": "language command",

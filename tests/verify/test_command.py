@@ -149,10 +149,10 @@ def test_a_result_verifies_wherever_the_clock_stopped_it(cli, formula, target, r
 
 def test_a_proof_is_retraced_from_its_recorded_aim_and_no_further(cli, monkeypatch):
     """An enclosure that proves 5 if it starts at 11, and nothing from any other size."""
-    monkeypatch.setattr(
-        "robaudit._audit.proof.enclose",
-        lambda problem, most, **_: Enclosure(5 if most == 11 else 1),
-    )
+    for module in ("_audit.proof", "_verify.repeat"):
+        monkeypatch.setattr(
+            f"robaudit.{module}.enclose", lambda _, most, **__: Enclosure(5 if most == 11 else 1)
+        )
     content = record(method="enclosure", max_k=11) | {"stopped": "time-limit"}
     content["options"]["max_k"] = None
     assert (content["lower"], content["aims"]) == (5, [11])

@@ -1,0 +1,18 @@
+"""An audit's proofs, as a certificate's file."""
+
+from robaudit._audit.run import Examination
+from robaudit._certificate import Certificate, ProofPart, certificate_bytes, question_of
+
+
+def certificate_of(examination: Examination) -> bytes:
+    """A part for each sign problem on which the kernel accepted any steps."""
+    result = examination.result
+    parts = tuple(
+        ProofPart(proof.threshold, proof.index, proof.enclosure.steps)
+        for proof in examination.bracket.proofs
+        if proof.enclosure is not None and proof.enclosure.steps
+    )
+    data, question = result.data, question_of(result.options)
+    return certificate_bytes(
+        Certificate(result.version, data.sha256, data.rows_used, question, parts)
+    )

@@ -1,0 +1,77 @@
+"""What checking some steps would take, from their shapes alone, so that absurd ones are refused.
+
+Time is in nominal seconds of one core, and memory in numbers. Both are rough: the limits are far
+above what the prover spends on finding the steps.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from math import comb
+
+import numpy as np
+
+from robaudit._core.regression import Regression
+from robaudit._kernel import Step, steps
+
+# A proof may take the first many seconds or the second many rounds, at an effort of 1.
+_SECONDS, _ROUNDS = 600.0, 2000
+# It may hold the first many numbers at once, or the second many copies of the design.
+_NUMBERS, _COPIES = 2**29, 64
+_PER_NUMBER = 2e-8
+# The kernel makes no more columns than this out of absorbed effects.
+_MOST_EXPANDED = 2000
+
+
+def excess(regression: Regression, proof: Sequence[Step], effort: float) -> str | None:
+    """Which of "time" and "memory" these steps would need too much of, if either."""
+    rows, local = regression.rows, 1 + regression.slopes.shape[1]
+    levels = sum(effect.levels for effect in regression.effects)
+    plain = regression.controls.shape[1] + local + min(levels, _MOST_EXPANDED)
+    seconds = max(effort, 1.0) * max(_SECONDS, _ROUNDS * _round(rows, plain))
+    most = max(_NUMBERS, _COPIES * rows * plain)
+
+    width = plain
+    # For each open fork: the width at its start, the numbers held, and its branches still open.
+    forks: list[tuple[int, int, int]] = []
+    for step in proof:
+        held = forks[-1][1] if forks else 0
+        if isinstance(step, steps.Layout):
+            width = plain + local * np.size(step.promoted)
+        elif isinstance(step, steps.Branch):
+            forks.append((width, held + 2 * (rows + width) * (width + 10), 2))
+        elif isinstance(step, steps.End) and forks:
+            width, numbers, branches = forks.pop()
+            forks += [(width, numbers, 1)] if branches == 2 else []
+        work = list(_work(step, width))
+        if held + 4 * (rows + width) * width + 4 * max(work, default=0) > most:
+            return "memory"
+        seconds -= _round(rows, width) + _PER_NUMBER * sum(work)
+        if isinstance(step, steps.Box | steps.Tighten):
+            seconds -= rows**2 * (5e-9 + 8e-11 * width)
+        if seconds < 0:
+            return "time"
+    return None
+
+
+def _round(rows: int, width: int) -> float:
+    return 1e-3 + rows * (2e-7 + 1e-8 * width + 1e-10 * width**2) + 1e-9 * width**3
+
+
+def _work(record: object, width: int) -> Iterator[int]:
+    """The sizes of the arrays that a record holds, and of the large ones that its rule makes."""
+    if isinstance(record, np.ndarray):
+        yield record.size
+    elif isinstance(record, tuple):
+        for item in record:
+            yield from _work(item, width)
+    elif dataclasses.is_dataclass(record):
+        yield from _work(tuple(vars(record).values()), width)
+    if isinstance(record, steps.Nodes | steps.Lists):
+        yield 50_000 + np.size(getattr(record, "curvature", record.gradient)) * width
+    if isinstance(record, steps.Nodes):
+        yield np.size(record.means) * width
+    if isinstance(record, steps.Lists):
+        size, most = min((0, *np.shape(record.gradient))[-1], 64), min(max(record.most, 0), 24)
+        for row in range(size):
+            sets = sum(comb(row, count) for count in range(most + 1))
+            yield (size - row) ** 2 * sets * np.size(record.multipliers)

@@ -1,0 +1,124 @@
+"""A result's lower bounds against a saved certificate, with the kernel and no search or tuning."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from robaudit._certificate import Certificate, ProofPart, question_of, read_certificate
+from robaudit._certificate.cost import excess
+from robaudit._core.budget import Budget
+from robaudit._data.wording import counted, listed
+from robaudit._errors import InputError
+from robaudit._kernel import InvalidStep, Step, replay
+from robaudit._result import PlainResult
+from robaudit._verify.bounds import BoundsReview, Obligation
+from robaudit._verify.subject import Subject
+
+_NAMES = {
+    "acre": "ACRE",
+    "ohare": "OHARE",
+    "acre-spectral": "spectral ACRE",
+    "freund-hopkins": "Freund and Hopkins's bound",
+}
+
+
+@dataclass
+class CertificateCheck:
+    """A check of bounds for `verify`. The file is read at once, so damage is reported first.
+
+    remarks: after a check that passed, what each bound rested on.
+    """
+
+    path: Path
+    result: PlainResult
+    comparisons: Mapping[str, int]
+    budget: Budget
+    remarks: list[str] = field(default_factory=list)
+    _certificate: Certificate = field(init=False)
+    _proven: dict[Obligation, int] = field(default_factory=dict)
+    _refusals: list[str] = field(default_factory=list)
+    _steps: int = 0
+
+    def __post_init__(self) -> None:
+        self._certificate = read_certificate(self.path, self.result.data.rows_used)
+
+    def __call__(self, subject: Subject) -> list[str]:
+        if faults := list(self._mix_ups()):
+            return faults
+        review = BoundsReview(subject, lambda own, _: self._enclosed(own, subject), self.budget)
+        faults = [
+            f"{place} is recorded as {claim}, but with this certificate only {proven} is proven."
+            for place, claim, proven in review.shortfalls(self.comparisons)
+        ]
+        self.remarks = [] if faults or self._refusals else list(self._remarks(review.repeated))
+        return [*faults, *self._refusals]
+
+    def _mix_ups(self) -> Iterator[str]:
+        certificate, data = self._certificate, self.result.data
+        asked, answered = question_of(self.result.options), certificate.question
+        if None not in (certificate.sha256, data.sha256) and certificate.sha256 != data.sha256:
+            yield f"{self.path} is for other data: it does not have the result's SHA-256."
+        elif other := [key for key in {**asked, **answered} if asked.get(key) != answered.get(key)]:
+            names = listed([name[:30] for name in other])
+            yield f"{self.path} is for another audit: it differs from the result in {names}."
+        elif certificate.rows != data.rows_used:
+            yield f"{self.path} is for other data, of {counted(certificate.rows, 'row')}."
+
+    def _enclosed(self, own: Obligation, subject: Subject) -> int:
+        if own not in self._proven:
+            part = part_for(self._certificate, own, subject.thresholds)
+            self._proven[own] = 1 if part is None else self._replayed(own, part)
+        return self._proven[own]
+
+    def _replayed(self, own: Obligation, part: ProofPart) -> int:
+        lacking = excess(own.problem.regression, part.steps, self.result.options.effort)
+        if lacking is None:
+            try:
+                return max(replay(own.problem, self._counted(part), self.budget), 0) + 1
+            except InvalidStep as error:
+                self._refusals.append(f"The kernel refuses step {self._steps:,}: {error}.")
+                return 1
+            except MemoryError:
+                lacking = "memory"
+        raise InputError(
+            f"{self.path} is too large: its steps would take far more {lacking} than finding a "
+            "proof does. Get it again, or verify without --certificate."
+        )
+
+    def _counted(self, part: ProofPart) -> Iterator[Step]:
+        for place, step in enumerate(part.steps):
+            self._steps += 1
+            self.budget.report("certificate", place / len(part.steps))
+            yield step
+
+    def _remarks(self, repeated: list[str]) -> Iterator[str]:
+        result = self.result
+        if self._steps:
+            yield f"The kernel accepted the certificate's {counted(self._steps, 'step')}."
+        if result.certificates.get("enclosure", 1) < result.lower:
+            best = [name for name, lower in result.certificates.items() if lower == result.lower]
+            source = "several methods together" if "combined" in best else _named(best)
+            yield f"The lower bound comes from {source}, and not from the certificate alone."
+        if repeated:
+            yield f"Computed again, since no certificate holds such steps: {_named(repeated)}."
+        if result.lower == 1 and not self._steps:
+            yield "A lower bound of 1 needs no proof."
+        yield "No search was run, so only the smallest set was checked."
+
+
+def part_for(
+    certificate: Certificate, own: Obligation, thresholds: tuple[float, ...]
+) -> ProofPart | None:
+    """The first part with the problem's index whose threshold is nearest to the problem's own.
+
+    The kernel is given the problem that the data give, whatever the part says.
+    """
+    for part in certificate.parts:
+        nearest = min(thresholds, key=lambda value: abs(value - part.threshold))
+        if (nearest, part.index) == (own.threshold, own.index):
+            return part
+    return None
+
+
+def _named(methods: list[str]) -> str:
+    return listed([_NAMES.get(method, method) for method in methods])
