@@ -72,7 +72,7 @@ bench: $(DEV) ## Measure speed, memory and tightness
 	"$(BIN)/python" -m benchmarks
 
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
-	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/certify tests/audit/test_validity.py \
+	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/kernel tests/certify tests/audit/test_validity.py \
 		tests/model/test_rounding.py tests/commands/test_refusals.py -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)

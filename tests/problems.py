@@ -3,7 +3,7 @@
 import numpy as np
 
 from robaudit._core.fit import fit
-from robaudit._core.regression import NO_BUCKET, Regression
+from robaudit._core.regression import NO_BUCKET, Effect, Regression
 
 KINDS = (
     "gaussian",
@@ -19,6 +19,8 @@ KINDS = (
     "partly bucketed",
     "iv",
 )
+# These absorb more than the buckets' constants, and are drawn only by name.
+ABSORBED_KINDS = ("slopes", "sparse effects")
 
 
 def simulate(seed, rows, kind=None, strength=None):
@@ -52,7 +54,7 @@ def _draw(rng, rows, kind, strength):
     bucket = rng.integers(0, rng.integers(1, 4 + rows // 25), rows)
     weights = rng.uniform(0.3, 3, rows) if rng.random() < 0.3 else np.ones(rows)
     regressor = noise(rows) if rng.random() < 0.7 else rng.integers(0, 2, rows).astype(float)
-    instruments = None
+    instruments, slopes, effects = None, None, ()
 
     if kind == "wide weights":
         weights = 10 ** rng.uniform(-3, 3, rows)
@@ -76,6 +78,14 @@ def _draw(rng, rows, kind, strength):
     elif kind == "iv":
         instruments = noise(rows, 1)
         regressor = regressor + rng.uniform(0.5, 3) * instruments[:, 0]
+    elif kind == "slopes":
+        years = rng.integers(0, 8, (rows, 1)) + rng.choice([0.0, 1990.0])
+        slopes = np.column_stack([years, noise(rows)])[:, : rng.choice([1, 1, 2])]
+        controls = controls[:, 1:]
+    elif kind == "sparse effects":
+        second = (rng.integers(2, 4 + rows // 25) * rng.random(rows) ** 1.5).astype(np.intp)
+        effects = (Effect(second), Effect(second - 1, noise(rows)))[: rng.choice([1, 1, 2])]
+        controls = controls[:, 1:]
 
     slope = rng.choice([-1, 1]) * strength / np.sqrt(rows) / max(regressor.std(), 0.1)
     outcome = slope * regressor + noise(rows) + controls @ rng.standard_normal(controls.shape[1])
@@ -93,4 +103,6 @@ def _draw(rng, rows, kind, strength):
         bucket=bucket.astype(np.intp),
         weights=weights,
         instruments=instruments,
+        slopes=slopes,
+        effects=effects,
     )

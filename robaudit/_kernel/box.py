@@ -14,6 +14,7 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices, row_squares
 from robaudit._core.budget import Budget
 from robaudit._core.threads import map_threads
+from robaudit._kernel.case import Case
 from robaudit._kernel.view import Savings, View, padded
 
 # Rows of H are formed in pieces of about this many entries, which stay in the cache.
@@ -35,7 +36,7 @@ def image(view: View, budget: Budget) -> tuple[Floats, Floats]:
     at_ends = [
         np.ascontiguousarray(against * (end - rows.residual)) for end in (rows.low, rows.high)
     ]
-    choices = Choices.of(view, rows.cost, case.level[order])
+    choices = Choices.of(case, rows.cost, case.level[order])
 
     def limits(part: slice) -> Floats:
         if budget.exhausted:
@@ -114,10 +115,10 @@ class Choices:
     quotas: dict[int, tuple[Indices, int]]
 
     @classmethod
-    def of(cls, view: View, cost: Floats, level: Indices) -> Self:
-        limits = enumerate(view.case.quotas.tolist()[1:], start=1)
+    def of(cls, case: Case, cost: Floats, level: Indices) -> Self:
+        limits = enumerate(case.quotas.tolist()[1:], start=1)
         quotas = {own: (np.flatnonzero((level == own) & (cost == 1)), most) for own, most in limits}
-        return cls(view.case.left, np.flatnonzero(cost == 0), np.flatnonzero(cost != 1), quotas)
+        return cls(case.left, np.flatnonzero(cost == 0), np.flatnonzero(cost != 1), quotas)
 
     def most(self, score: Floats, level: Indices) -> Floats:
         """(i,) at least the sum of (i, j) scores over any set. It overwrites them.

@@ -1,6 +1,6 @@
 """The true answer for small regressions, by refitting every removal set.
 
-It expands the absorbed factor and uses none of the package's linear algebra.
+It expands the absorbed terms and uses none of the package's linear algebra.
 """
 
 from itertools import combinations, islice
@@ -9,9 +9,14 @@ import numpy as np
 
 
 def dense_controls(regression):
-    """Controls beside one dummy column per bucket."""
-    levels = np.unique(regression.bucket[regression.bucket >= 0])
-    return np.column_stack([regression.controls, regression.bucket[:, None] == levels])
+    """Controls beside a column for each level of each absorbed term, redundant or not."""
+    terms = [(regression.bucket, values) for values in (None, *regression.slopes.T)]
+    terms += [(effect.level, effect.values) for effect in regression.effects]
+    blocks = [regression.controls]
+    for level, values in terms:
+        dummies = level[:, None] == np.unique(level[level >= 0])
+        blocks.append(dummies if values is None else dummies * values[:, None])
+    return np.column_stack(blocks)
 
 
 def estimates_without(regression, removals):

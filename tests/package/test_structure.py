@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import graphlib
 import inspect
+import sys
 from collections import defaultdict
 from pathlib import Path
 
@@ -94,6 +95,49 @@ def test_only_proving_again_loads_a_search_or_a_heuristic():
 
     checks = [module for module in MODULES if module.startswith("_verify")]
     assert list(filter(loads_one, checks)) == ["_verify.repeat"]
+
+
+def nodes_of(module, kind):
+    tree = ast.parse(MODULES[module].read_text(encoding="utf-8"))
+    return [node for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def calls(module, *names):
+    """The module's calls of anything with one of these names."""
+    found = nodes_of(module, ast.Call)
+    return [call for call in found if ast.unparse(call.func).rpartition(".")[2] in names]
+
+
+KERNEL = [module for module in MODULES if module.startswith("_kernel")]
+
+
+def test_the_kernel_imports_only_numpy_the_standard_library_and_the_core():
+    for module in KERNEL:
+        names = [alias.name for node in nodes_of(module, ast.Import) for alias in node.names]
+        names += [node.module for node in nodes_of(module, ast.ImportFrom)]
+        roots = {name.partition(".")[0] for name in names}
+        assert roots <= {"numpy", "robaudit", *sys.stdlib_module_names}, module
+        assert {name.partition(".")[0] for name in imports(module)} <= {"_kernel", "_core"}, module
+
+
+def test_only_the_kernel_makes_or_changes_a_claim():
+    from robaudit._kernel.claim import Claim, Fork
+
+    own = {field.name for kind in (Claim, Fork) for field in dataclasses.fields(kind)}
+    for module in MODULES.keys() - KERNEL:
+        assert calls(module, "Claim", "Fork", "Ground") == [], module
+        if module.startswith("_certify.enclosure") or set(KERNEL) & imports(module):
+            changed = {word.arg for call in calls(module, "replace") for word in call.keywords}
+            assert not changed & {*own, None}, module
+            assert calls(module, "__setattr__", "setflags") == [], module
+
+
+def test_an_enclosure_bound_is_what_a_claim_has_proven():
+    bounds = {ast.unparse(call.args[0]) for name in MODULES for call in calls(name, "Enclosure")}
+    assert bounds <= {"1", "climb.safe + 1"}
+    functions = nodes_of("_certify.enclosure.climb", ast.FunctionDef)
+    (safe,) = (function for function in functions if function.name == "safe")
+    assert ast.unparse(safe.body[-1]) == "return max(self.best.proven, 0)"
 
 
 def test_no_two_classes_share_a_name():

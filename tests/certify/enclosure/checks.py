@@ -21,7 +21,7 @@ def enclosed(regression, threshold, most, effort=0.03):
     return min(bounds)
 
 
-def solved(seed):
+def solved(seed, kind=None):
     """A regression, a threshold, and the fewest rows that reach it.
 
     For every other dozen of seeds the threshold is zero. Otherwise, or if zero is too far to
@@ -30,7 +30,7 @@ def solved(seed):
     rng = np.random.default_rng(seed)
     rows = int(rng.integers(10, 31))
     most = 4 if rows <= 18 else 3
-    regression = simulate(seed, rows)
+    regression = simulate(seed, rows, kind)
     truth = fewest_removals(regression, 0.0, most) if seed // 12 % 2 else None
     if truth is not None:
         return regression, 0.0, truth
@@ -38,5 +38,5 @@ def solved(seed):
     estimates = np.append(estimates_at(regression, size), start)
     threshold = rng.choice([np.nanmin(estimates), np.nanmax(estimates)])
     if abs(threshold - start) < 1e-6 * abs(start):
-        return solved(seed + 24_000)
+        return solved(seed + 24_000, kind)
     return regression, threshold, fewest_removals(regression, threshold, size)

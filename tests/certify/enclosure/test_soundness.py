@@ -24,7 +24,7 @@ from robaudit._kernel.steps import Narrow
 from robaudit._search import Threshold, search
 from tests.certify.enclosure.checks import enclosed, solved
 from tests.oracles.enumeration import estimates_at, fewest_removals
-from tests.problems import KINDS, simulate
+from tests.problems import ABSORBED_KINDS, KINDS, simulate
 
 EXHAUSTIVE = bool(os.environ.get("ROBAUDIT_EXHAUSTIVE"))
 
@@ -51,6 +51,18 @@ def test_never_above_enumeration():
         assert lower <= truth, f"seed {seed}"
         results.append((lower, truth))
     assert summarise("Against enumeration", results) > 0.6
+
+
+@pytest.mark.parametrize("kind", ABSORBED_KINDS)
+def test_never_above_enumeration_with_more_absorbed(kind):
+    seeds, exact = range(0, 840, 1 if EXHAUSTIVE else 281), 0
+    for seed in seeds:
+        regression, threshold, truth = solved(seed, kind)
+        lower = enclosed(regression, threshold, truth + seed % 2)
+        assert lower <= truth, f"seed {seed}"
+        exact += lower == truth > 1
+    print(f"\n{kind}: {len(seeds)} problems, {exact} exact and above 1")
+    assert exact >= len(seeds) / 3
 
 
 def test_never_above_a_found_set():
