@@ -89,7 +89,8 @@ class Anchored:
     """A layout's model in raw units: each cell's heaviest row is subtracted from its columns.
 
     errors: (p,) bounds on the columns' rounding so far, weighted like `root`, the √weights.
-    raw: the columns, but for a constant among the rows of each `kin`: one bucket and one group.
+    raw: the columns as they came, with zeros for the constants of promoted buckets.
+    home: (n,) a code from 1 for each promoted bucket, and 0 for the other rows.
     """
 
     columns: Floats
@@ -99,7 +100,7 @@ class Anchored:
     root: Floats
     errors: Floats
     raw: Floats
-    kin: Indices
+    home: Indices
 
 
 def plain_layout(rows: int) -> Layout:
@@ -158,8 +159,8 @@ def anchored(regression: Regression, layout: Layout) -> Anchored:
     columns = columns * sign[:, None]
     columns -= columns[heaviest] * has_mean
     slopes = (regression.slopes - regression.slopes[heaviest]) * in_bucket[:, None]
-    local, kin = np.column_stack([has_mean, slopes]), bucket * (4 * rows + 1) + group
-    return Anchored(columns, local, cell, sign, root, errors, raw, kin)
+    local, home = np.column_stack([has_mean, slopes]), (bucket + 1) * in_column
+    return Anchored(columns, local, cell, sign, root, errors, raw, home)
 
 
 def orthonormal(model: Anchored, layout: Layout) -> Span:
@@ -198,20 +199,32 @@ def _require_vanished(model: Anchored, dropped: Indices, relations: Floats) -> N
     relations must hold for both.
     """
     relations = real(relations, model.columns.shape[1] - len(dropped), len(dropped))
-    rows = np.flatnonzero(model.root > 0)
-    rows = rows[np.argsort(model.kin[rows])]
+    rows = model.root > 0
 
     def limits(columns: Floats) -> tuple[Floats, Floats]:
         gone, others = columns[:, dropped], np.delete(columns, dropped, axis=1)
-        left = gone - others @ relations
         room = _EQUAL * (np.abs(gone) + np.abs(others) @ np.abs(relations))
-        return left - room, left + room
+        return gone - others @ relations, room
 
-    low, high = limits(model.columns[rows])
-    require(((low <= 0) & (high >= 0)).all(), "a column is left")
-    (low, high), starts = limits(model.raw[rows]), np.unique(model.kin[rows], return_index=True)[1]
-    has_constant = np.maximum.reduceat(low, starts) <= np.minimum.reduceat(high, starts)
-    require(has_constant.all(), "a column is left")
+    left, room = limits(model.columns[rows])
+    require((np.abs(left) <= room).all(), "a column is left")
+    # A promoted bucket's constant is read off its rows in no group. The rest is each cell's own.
+    left, room = limits(model.raw[rows])
+    home, is_bare = model.home[rows], model.local[rows, 0] == 0
+    low, high = (end[home] for end in _overlaps(home * is_bare, left, room, model.home.max() + 1))
+    low, high = np.where(np.isfinite(low) & (home > 0)[:, None], [low, high], 0.0)
+    left, room = (left - (low + high) / 2) * model.sign[rows, None], room + (high - low) / 2
+    low, high = _overlaps(model.cell[rows], left, room, model.cell.max() + 1)
+    require((low <= high).all(), "a column is left")
+
+
+def _overlaps(code: Indices, middle: Floats, half: Floats, codes: int) -> tuple[Floats, Floats]:
+    """(codes, p) the ends of what the (n, p) intervals of each code have in common."""
+    low = np.full((codes, middle.shape[1]), -np.inf)
+    high = -low
+    np.maximum.at(low, code, middle - half)
+    np.minimum.at(high, code, middle + half)
+    return low, high
 
 
 def _local_basis(model: Anchored) -> tuple[Floats, float]:

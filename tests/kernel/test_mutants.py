@@ -26,7 +26,7 @@ MUTANTS = [
     (frame.build_frame, "frame", "np.bincount(user.cell, apart) == 0", "user.sizes > 0"),
     (frame.build_frame, "proofs", "problem.margin /", "0 /"),
     (frame.anchored, "frame", "columns * sign[:, None]", "columns * 1"),
-    (frame._require_vanished, "frame", "has_constant.all()", "True"),
+    (frame._require_vanished, "frame", "(low <= high).all()", "True"),
     (view._savings, "savings", "share * squares[:, None]", "0.9 * share * squares[:, None]"),
     (view._savings, "savings", "pull / rest", "0.99 * pull / rest"),
     (view._savings, "savings", "np.sqrt(pull) / rest", "0.99 * np.sqrt(pull) / rest"),

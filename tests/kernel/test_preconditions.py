@@ -131,3 +131,27 @@ def test_a_heuristic_cannot_write_into_a_claim():
     for array in arrays:
         with pytest.raises(ValueError, match="read-only"):
             array[...] = 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_huge_row_of_a_promoted_bucket_hides_no_control_in_a_group(sign):
+    """Rows 1 and 2 share a group across two buckets. Their trace is a control beside its mean."""
+    a, b, twin = np.random.default_rng(0).integers(-9, 9, (3, 12)).astype(float)
+    twin[-1], row = 999_999_999, np.arange(12)
+    group = (row == 1) + sign * (row == 2)
+    layout = replace(
+        plain_layout(12),
+        promoted=np.arange(2),
+        group=group,
+        trust=1.0 * (row > 0),
+        dropped=np.array([1]),
+        relations=np.array([[1.0], [0], [0]]),
+    )
+
+    def with_trace(trace):
+        other = twin + 1e6 * (row == 0) + 3 * (row % 2) + 5 * group + trace * (row == 1)
+        return about(a, b, controls=np.column_stack([twin, other]), bucket=row % 2)
+
+    assert with_trace(0).then(layout).frame.wide.columns.shape == (12, 3)
+    with pytest.raises(InvalidStep, match="a column is left"):
+        with_trace(1e-5).then(layout)
