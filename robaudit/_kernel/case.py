@@ -11,7 +11,9 @@ from robaudit._kernel.steps import Sealed
 
 @dataclass(frozen=True)
 class Case(Sealed):
-    """The sets T with spent + Σ_T cost ≤ |T| ≤ k that hold every `gone` row and keep the quotas.
+    """What is known of a branch's sets T: they are those that the splits above it leave.
+
+    Each has spent + Σ_T cost ≤ |T| ≤ k, holds every `gone` row, and keeps the quotas.
 
     cost: (n,) 1 for a row that may go, ∞ for one that stays, 0 for one that `spent` pays for.
     level, quotas: T takes at most quotas[l] of the rows with level l. Level 0 has no quota.

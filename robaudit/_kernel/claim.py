@@ -40,7 +40,7 @@ class Ground:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """What is known about the sets of a case that reach the target.
+    """What is known about the sets of a branch that reach the target.
 
     proven: each of them has more rows than this.
     region: if given, it holds each one's fit in the `frame`.
