@@ -89,6 +89,9 @@ class Claim:
             within, beyond = self.case.split(rows, int(whole(step.most, 0, len(rows) - 1)))
             proven = max(self.proven, min(beyond.spent - 1, beyond.k))
             sides = replace(self, case=within), replace(self, case=beyond, proven=proven)
+        elif self.closed:
+            # A replay that closed early has skipped the steps that would make this region.
+            sides = self, self
         else:
             require(isinstance(step, steps.Halve), "the step does not branch")
             direction = real(step.direction, self.view.rows.moves.shape[1])

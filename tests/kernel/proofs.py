@@ -55,6 +55,8 @@ class Walk:
         fork = self.claim.split(step)
         if isinstance(step, steps.Quota):
             beyond = self.sets[:, step.rows].sum(axis=1) > step.most
+        elif self.claim.closed:
+            beyond = np.zeros(len(self.sets), dtype=bool)
         else:
             beyond = self._points(self.sets) @ step.direction > step.offset
         self.forks.append((fork, None, self.sets, beyond))

@@ -9,7 +9,7 @@ from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
-from robaudit._kernel import Claim, InvalidStep, steps
+from robaudit._kernel import Claim, InvalidStep, replay, steps
 from robaudit._kernel.box import CellTerm
 from robaudit._kernel.frame import plain_layout
 from robaudit._kernel.region import Region
@@ -155,3 +155,11 @@ def test_a_huge_row_of_a_promoted_bucket_hides_no_control_in_a_group(sign):
     assert with_trace(0).then(layout).frame.wide.columns.shape == (12, 3)
     with pytest.raises(InvalidStep, match="a column is left"):
         with_trace(1e-5).then(layout)
+
+
+def test_a_replay_that_closes_early_passes_over_a_halving():
+    """Under other rounding, the steps before it would have made a region of its shape."""
+    problem = about(np.ones(9), np.ones(9)).ground.problem
+    start = steps.Narrow(2), plain_layout(9), steps.Sphere(np.empty((0, 0)), bare_cut())
+    rest = plain_layout(9), steps.Halve(np.ones(3), 0.0), steps.End(), steps.End()
+    assert replay(problem, (*start, bare_cut(steady=False), *rest), Budget()) == 2
