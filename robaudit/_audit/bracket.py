@@ -19,6 +19,7 @@ from robaudit._certify.enumeration import enumerate_sets
 from robaudit._core.arrays import Indices
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import sign_problems
+from robaudit._kernel.instruments import problems_of
 from robaudit._model import Model
 from robaudit._result.records import Stage
 from robaudit._search import improve, search
@@ -85,22 +86,22 @@ def bracket_threshold(
     model: Model, threshold: float, sets: Sets, enough: int, effort: Effort
 ) -> Bracket:
     """Prove up to a lower bound of `enough`, then let the proof's worst cases guide a search."""
-    problems = sign_problems(model.regression, model.fit, threshold)
-    if not problems:
-        return Bracket(threshold, {}, sets)
     orders: list[Indices] = []
     stages: tuple[Stage, ...] = ()
     with effort.share(0.9):
-        if model.regression.is_iv:
+        if model.regression.is_ratio:
+            problems = sign_problems(model.regression, model.fit, threshold)
             audits = audit_stages(model, threshold, problems, sets, enough, effort)
             proofs = tuple(audit.proof for audit in audits)
             stages = tuple(audit.stage for audit in audits)
             orders += [best.rows for audit in audits if (best := smallest(audit.sets))]
         else:
-            proofs = (prove(problems[0], upper_bound(sets), enough, effort),)
+            (problem,) = problems_of(model.regression, model.fit, threshold)
+            proofs = (prove(problem, upper_bound(sets), enough, effort),)
     proofs = tuple(replace(own, threshold=threshold, index=at) for at, own in enumerate(proofs))
     for proof in proofs:
         orders += proof.enclosure.suggestions if proof.enclosure else ()
+        orders += proof.covered.suggestions if proof.covered else ()
     certificates = weakest([proof.certificates for proof in proofs])
     lower = max(certificates.values(), default=1)
     sets = with_suggestions(model, Threshold(threshold), sets, orders, lower, effort)

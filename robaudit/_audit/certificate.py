@@ -5,12 +5,17 @@ from robaudit._certificate import Certificate, ProofPart, certificate_bytes, que
 
 
 def certificate_of(examination: Examination) -> bytes:
-    """A part for each sign problem on which the kernel accepted any steps."""
+    """A part for each sign problem on which the kernel accepted any steps, or each cover."""
     result = examination.result
     parts = tuple(
         ProofPart(proof.threshold, proof.index, proof.enclosure.steps)
         for proof in examination.bracket.proofs
         if proof.enclosure is not None and proof.enclosure.steps
+    )
+    parts += tuple(
+        ProofPart(proof.threshold, proof.index, (), {"cover": proof.covered.cover})
+        for proof in examination.bracket.proofs
+        if proof.covered is not None and proof.covered.cover is not None
     )
     data, question = result.data, question_of(result.options)
     return certificate_bytes(

@@ -11,8 +11,8 @@ from robaudit._audit.proof import prove, require_order, smallest
 from robaudit._audit.run import Examination, start_effort
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
-from robaudit._core.problem import sign_problems
 from robaudit._core.threads import serial_blas
+from robaudit._kernel.instruments import problems_of
 from robaudit._question.targets import error_without
 from robaudit._result.records import PlainResult
 
@@ -92,7 +92,7 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
     target = result.threshold or 0.0
     limit = np.full(result.lower, target)
     limit[0], covered, reach = result.estimate, 1, result.lower
-    if model.regression.is_iv:
+    if model.regression.is_ratio:
         # The first stage is the same for every threshold. Its proof may end short of `lower`:
         # enumeration lets it change sign where the target's reduced form does so too.
         reach = min(reach, examination.bracket.proofs[1].lower)
@@ -103,7 +103,7 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
         enough = reach
         if upper is not None and not result.exact and 3 * upper > reach:
             enough = min(reach, math.ceil(_STEP_SHARE * upper))
-        problem = sign_problems(model.regression, model.fit, value)[0]
+        problem = problems_of(model.regression, model.fit, value)[0]
         with effort.share(1 / (_STEPS - step)):
             lower = prove(problem, upper, enough, effort, quick=True).lower
         require_order({"envelope": lower}, {"path": upper})

@@ -24,6 +24,11 @@ _OBSTACLES = {
         "the proof cannot pin down how far the controls' coefficients move",
         "Fewer controls help, above all fewer that rest on a small number of rows.",
     ),
+    "instruments": (
+        "the proof cannot pin down both the first stage and what the instruments say of the "
+        "outcome",
+        "Fewer and stronger instruments help, and so do fewer endogenous regressors and controls.",
+    ),
     "slack": (
         "the proof must allow for sets that are worse than any that was found",
         "The truth lies within the bracket; report both ends. Fewer controls tend to narrow it.",
@@ -79,6 +84,11 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
 
 
 def _end_of_enclosure(model: Model, proof: Proof) -> Iterator[Finding]:
+    if (covered := proof.covered) is not None:
+        code = "budget" if covered.is_cut_short else "instruments"
+        cause, remedy = _OBSTACLES[code]
+        message = f"The enclosure stops at {counted(covered.lower, 'row')}: there, {cause}."
+        yield Finding(code, message, remedy)
     enclosure = proof.enclosure
     if enclosure is None:
         return

@@ -41,14 +41,14 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
             "1 is certified.",
             "The targets sign, 2sigma and significant-flip, and any threshold, can be certified.",
         )
-    if regression.is_iv and not regression.is_ratio:
+    if regression.is_iv and not regression.is_ratio and options.method in ("acre", "ohare"):
         instruments = counted(regression.instruments.shape[1], "instrument")
         regressors = counted(1 + regression.endogenous.shape[1], "endogenous regressor")
         return Finding(
             "over-identified",
             f"With {instruments} for {regressors} the estimate is not a ratio of two "
-            "regressions, so nothing above 1 is certified.",
-            "For a certificate, use one instrument and one endogenous regressor.",
+            f"regressions, so with {options.method.upper()} nothing above 1 is certified.",
+            "Use the method auto.",
         )
     if not is_quickly_dense(model.fit.projection):
         return Finding(

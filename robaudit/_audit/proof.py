@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from robaudit._audit.effort import Effort
 from robaudit._certify.detours import suits_detours
 from robaudit._certify.enclosure import Enclosure, enclose
+from robaudit._certify.instruments import Covered, find_cover
 from robaudit._certify.paper.choice import PAPER_METHODS, paper_method
 from robaudit._core.arrays import Floats
 from robaudit._core.dense import dense_problem, is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
+from robaudit._kernel.instruments import System
 from robaudit._search import Removal
 
 Sets = Mapping[str, Removal | None]
@@ -23,6 +25,7 @@ class Proof:
     aim: the largest size that the enclosure was asked for. Its path depends on that alone.
     effects: U_k of the paper's method, by its name.
     threshold, index: the problem is the one at this place among those of this threshold.
+    covered: takes the place of `enclosure` for an IV estimate that is not a ratio.
     """
 
     aim: int = 0
@@ -31,6 +34,7 @@ class Proof:
     enclosure: Enclosure | None = None
     threshold: float = 0.0
     index: int = 0
+    covered: Covered | None = None
 
     @property
     def lower(self) -> int:
@@ -38,13 +42,20 @@ class Proof:
 
 
 def prove(
-    problem: SignProblem, upper: int | None, enough: int, effort: Effort, *, quick: bool = False
+    problem: SignProblem | System,
+    upper: int | None,
+    enough: int,
+    effort: Effort,
+    *,
+    quick: bool = False,
 ) -> Proof:
     """Lower bounds of at most `enough`, given a set of `upper` rows that is known to succeed.
 
     The enclosure is asked only for sizes below `upper`. The paper's method is also asked for
     `upper` itself, where success would expose a fault. `quick` gives one cheap bound.
     """
+    if isinstance(problem, System):
+        return _prove_system(problem, min(enough, upper or problem.rows) - 1, effort, quick=quick)
     if problem.slack <= 0:
         return Proof()
     options = effort.options
@@ -66,6 +77,17 @@ def prove(
             bounds = PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
         certificates[method], effects[method] = bounds.lower, bounds.upper_effect
     return Proof(aim, certificates, effects, enclosure)
+
+
+def _prove_system(system: System, aim: int, effort: Effort, *, quick: bool) -> Proof:
+    """Only the enclosure can prove the sign problems of a cover."""
+    options, fitted = effort.options, system.fitted
+    is_possible = is_quickly_dense(fitted.projection) and fitted.side(system.threshold)
+    if options.method not in ("auto", "enclosure") or not is_possible:
+        return Proof()
+    with effort.share(1.0) as budget:
+        covered = find_cover(system, most=aim, budget=budget, effort=options.effort, quick=quick)
+    return Proof(aim, {"enclosure": covered.lower}, covered=covered)
 
 
 def smallest(sets: Sets) -> Removal | None:

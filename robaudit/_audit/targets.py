@@ -62,7 +62,7 @@ def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
             f"The estimate of {model.coef} is zero, so it has no other sign. Use the target "
             "significance."
         )
-    if not goal.flip or (model.regression.is_iv and not model.regression.is_ratio):
+    if not goal.flip:
         return Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
     sets = find_sets(model, goal, most, effort)
     with effort.share(0.9):

@@ -12,6 +12,7 @@ import numpy as np
 
 from robaudit._core.regression import Regression
 from robaudit._kernel import Step, steps
+from robaudit._kernel.instruments import Cover
 
 # A proof may take the first many seconds or the second many rounds, at an effort of 1.
 _SECONDS, _ROUNDS = 600.0, 2000
@@ -51,6 +52,21 @@ def excess(regression: Regression, proof: Sequence[Step], effort: float) -> str 
         if seconds < 0:
             return "time"
     return None
+
+
+def cover_steps(cover: Cover) -> list[Step]:
+    """All the steps of a cover, end to end. A node counts as one more for each of its problems."""
+    trees = (tree for part in cover.parts for cone in part.cones for tree in cone.trees)
+    runs = (run for tree in trees for node in tree for run in node.steps)
+    return [step for run in runs for step in (steps.Narrow(0), *run)]
+
+
+def cover_excess(regression: Regression, cover: Cover, effort: float) -> str | None:
+    """`excess` for a cover, whose problems may have the instruments among their controls."""
+    if not (proof := cover_steps(cover)):
+        return None
+    controls = np.column_stack([regression.controls, regression.instruments])
+    return excess(dataclasses.replace(regression, controls=controls), proof, effort)
 
 
 def _round(rows: int, width: int) -> float:

@@ -3,6 +3,7 @@
 Removing rows T changes the sign problem's N by −a_T' (I − H_TT)⁻¹ b_T, with H the hat matrix of
 the buckets and controls. A set is cleared when that leaves N well above rounding. Every other set
 gets a fresh fit, which must clear its own margin, so the bound rests on no set that is in doubt.
+An IV estimate that is not a ratio has no sign problem, and `screen.py` clears its sets.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from math import comb
 
 import numpy as np
 
+from robaudit._certify.screen import Screen
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
 from robaudit._core.dense import is_quickly_dense
@@ -21,6 +23,8 @@ from robaudit._core.regression import Regression
 
 # Work is counted in units of which a billion take in the order of a second.
 WORK_LIMIT = 1e9
+# Where the estimate is no ratio, other proofs are weakest on these sizes, so it gets more.
+_SCREEN_WORK = 7
 _BATCH_SETS = 4096
 _BATCH_ELEMENTS = 2**21
 # A set that keeps less than this share of some direction of the controls is in doubt.
@@ -50,8 +54,7 @@ def enumerate_sets(
 ) -> Enumerated:
     """Try all sets of `proven`, `proven` + 1, … `most` rows, for as long as the work allows.
 
-    `proven` is a lower bound that is already known. An IV estimate that is not a ratio has no
-    sign problem, so each of its sets takes a fresh fit.
+    `proven` is a lower bound that is already known.
     """
     if not is_quickly_dense(fitted.projection):
         return Enumerated(proven, None)
@@ -63,23 +66,28 @@ def enumerate_sets(
         if (dense := fit(regression)) is None:
             return Enumerated(proven, None)
         fitted = dense
-    problems = sign_problems(regression, fitted, threshold)
-    if any(problem.margin == np.inf for problem in problems):
+    trial: _Signs | Screen
+    if problems := sign_problems(regression, fitted, threshold):
+        if any(problem.margin == np.inf for problem in problems):
+            return Enumerated(proven, None)
+        trial = _Signs(problems, regression.controls.shape[1])
+    elif (screen := Screen.of(regression, fitted, threshold)) is not None:
+        trial, work = screen, _SCREEN_WORK * work
+    else:
         return Enumerated(proven, None)
     side = fitted.side(threshold)
     rows, width = regression.rows, regression.controls.shape[1]
     refit_work = 4e5 + rows * (250 + 50 * width + width**2 / 4) + 300 * width**2
+    refit_work *= 1 if problems else _SCREEN_WORK
     for size in range(proven, min(most, rows) + 1):
-        set_work = 200 + size**2 * (30 + width + 2 * size) if problems else refit_work
-        if side == 0 or size > 64 or comb(rows, size) > work / set_work:
+        if side == 0 or size > 64 or comb(rows, size) > work or trial.work(size) > work:
             return Enumerated(size, None)
-        work -= comb(rows, size) * set_work if problems else 0
-        batch = min(_BATCH_SETS, _BATCH_ELEMENTS // (size * (width + size)) + 1)
+        work -= trial.work(size)
         in_doubt = False
-        for sets in _all_sets(rows, size, batch):
+        for sets in trial.doubtful(size):
             if budget.exhausted:
                 return Enumerated(size, None)
-            for removed in sets[~_cleared(problems, sets)] if problems else sets:
+            for removed in sets:
                 work -= refit_work
                 if work < 0 or budget.exhausted:
                     return Enumerated(size, None)
@@ -87,11 +95,33 @@ def enumerate_sets(
                 refitted = fit(rest)
                 if refitted is None or refitted.side(threshold) != side:
                     return Enumerated(size, removed)
-                after = sign_problems(rest, refitted, threshold, is_refit=True)
-                in_doubt |= any(problem.slack <= 0 for problem in after)
+                in_doubt |= not _is_clear(rest, refitted, threshold)
         if in_doubt:
             return Enumerated(size, None)
     return Enumerated(max(proven, min(most, rows) + 1), None)
+
+
+def _is_clear(rest: Regression, refitted: Fit, threshold: float) -> bool:
+    """Whether a refit is further from the threshold than rounding can explain."""
+    if problems := sign_problems(rest, refitted, threshold, is_refit=True):
+        return all(problem.slack > 0 for problem in problems)
+    return Screen.of(rest, refitted, threshold, is_refit=True) is not None
+
+
+@dataclass(frozen=True)
+class _Signs:
+    """Clears the sets that leave some sign problems positive, as `Screen` does a determinant."""
+
+    problems: list[SignProblem]
+    width: int
+
+    def work(self, size: int) -> float:
+        return comb(self.problems[0].rows, size) * (200 + size**2 * (30 + self.width + 2 * size))
+
+    def doubtful(self, size: int) -> Iterator[Indices]:
+        batch = min(_BATCH_SETS, _BATCH_ELEMENTS // (size * (self.width + size)) + 1)
+        for sets in _all_sets(self.problems[0].rows, size, batch):
+            yield sets[~_cleared(self.problems, sets)]
 
 
 def _all_sets(rows: int, size: int, batch: int) -> Iterator[Indices]:

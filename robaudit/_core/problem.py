@@ -63,7 +63,7 @@ def sign_problems(
     """Problems of which one must change sign before the estimate can reach the threshold.
 
     OLS has one. A just-identified IV estimate is a ratio and has two: the reduced form, then the
-    first stage. Other IV estimates have no such reduction, and the list is empty.
+    first stage. For other IV estimates the list is empty: they need a cover (docs/instruments.md).
 
     If the fit left a control out, the margin is ∞: that control may come back on a subset. A
     refit speaks for its own rows alone, and may lose controls.

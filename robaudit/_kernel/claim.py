@@ -122,10 +122,14 @@ class Fork:
 
 def replay(problem: SignProblem, proof: Iterable[Step], budget: Budget) -> int:
     """The size up to which these steps show that no set brings N(S) down to the margin, or −1."""
-    claim = Claim.about(problem, budget)
+    return follow(Claim.about(problem, budget), proof).proven
+
+
+def follow(claim: Claim, proof: Iterable[Step]) -> Claim:
+    """What these steps, whose branches all end, make of a claim. Its `path` may be cut short."""
     forks: list[tuple[Fork, Claim | None]] = []
     for step in proof:
-        require(not budget.exhausted, "the check was stopped")
+        require(not claim.ground.budget.exhausted, "the check was stopped")
         if isinstance(step, steps.End):
             require(forks, "no branch is open")
             fork, first = forks.pop()
@@ -139,7 +143,7 @@ def replay(problem: SignProblem, proof: Iterable[Step], budget: Budget) -> int:
             claim = claim.then(step)
         claim = replace(claim, path=()) if len(claim.path) > 1000 else claim
     require(not forks, "a branch is left open")
-    return claim.proven
+    return claim
 
 
 def _advance(claim: Claim, step: steps.Advance) -> Claim:

@@ -11,8 +11,9 @@ from typing import TypeAlias
 from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets
 from robaudit._certify.paper.choice import paper_bound, paper_method
 from robaudit._core.budget import Budget
-from robaudit._core.problem import SignProblem, sign_problems
+from robaudit._core.problem import SignProblem
 from robaudit._errors import InputError
+from robaudit._kernel.instruments import System, problems_of
 from robaudit._result.options import METHODS, Options
 from robaudit._result.records import stages_of
 from robaudit._verify.subject import Subject
@@ -29,7 +30,7 @@ class Obligation:
     aim: the size that the recorded run set out to prove, if it is known.
     """
 
-    problem: SignProblem
+    problem: SignProblem | System
     threshold: float
     index: int
     aim: int | None
@@ -65,7 +66,7 @@ class BoundsReview:
         return {
             value: [
                 Obligation(problem, value, index, next(aims, None))
-                for index, problem in enumerate(sign_problems(model.regression, model.fit, value))
+                for index, problem in enumerate(problems_of(model.regression, model.fit, value))
             ]
             for value in self.subject.thresholds
         }
@@ -98,6 +99,8 @@ class BoundsReview:
             return 1
         if method == "enclosure":
             return self.enclosed(own, claim)
+        if isinstance(own.problem, System):
+            return 1
         self._note(method)
         tried = self._tried.setdefault((own, method), {})
         for aim in (claim - 1, own.aim or 0):
@@ -117,7 +120,7 @@ class BoundsReview:
         options, proven = self._options, 1
         if options.method in ("auto", "enclosure"):
             proven = self._by_method(own, "enclosure", settle_for or claim)
-        if proven < claim:
+        if proven < claim and isinstance(own.problem, SignProblem):
             method = paper_method(own.problem, claim - 1, options.method, options.msn)
             proven = max(proven, self._by_method(own, method, claim)) if method else proven
         return proven

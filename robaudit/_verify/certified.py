@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from robaudit._certificate import Certificate, ProofPart, question_of, read_certificate
-from robaudit._certificate.cost import excess
+from robaudit._certificate.cost import cover_excess, cover_steps, excess
 from robaudit._core.budget import Budget
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._kernel import InvalidStep, Step, replay
+from robaudit._kernel.instruments import Cover, System, check_cover
 from robaudit._result import PlainResult
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
@@ -71,12 +72,18 @@ class CertificateCheck:
         return self._proven[own]
 
     def _replayed(self, own: Obligation, part: ProofPart) -> int:
-        lacking = excess(own.problem.regression, part.steps, self.result.options.effort)
-        if lacking is None:
+        problem, effort, cover = own.problem, self.result.options.effort, part.data.get("cover")
+        cover = cover if isinstance(cover, Cover) else Cover(0, ())
+        lacking = excess(problem.regression, part.steps, effort)
+        if (lacking := lacking or cover_excess(problem.regression, cover, effort)) is None:
             try:
-                return max(replay(own.problem, self._counted(part), self.budget), 0) + 1
+                if isinstance(problem, System):
+                    self._steps += len(cover_steps(cover))
+                    return check_cover(problem, cover, self.budget) + 1
+                return max(replay(problem, self._counted(part), self.budget), 0) + 1
             except InvalidStep as error:
-                self._refusals.append(f"The kernel refuses step {self._steps:,}: {error}.")
+                what = "the cover" if isinstance(problem, System) else f"step {self._steps:,}"
+                self._refusals.append(f"The kernel refuses {what}: {error}.")
                 return 1
             except MemoryError:
                 lacking = "memory"

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 
 from robaudit._audit.proof import sizes
 from robaudit._certify.enclosure import enclose
+from robaudit._certify.instruments import find_cover
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
+from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
+from robaudit._kernel.instruments import System
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
 from robaudit._result.records import PlainResult, stages_of, was_cut_short
@@ -52,11 +55,14 @@ class _Prover:
             aims.reverse()
         for most in (min(aim, own.problem.rows) for aim in aims):
             if max(tried.values(), default=1) < claim and most > 0 and most not in tried:
-                effort = self.result.options.effort
-                tried[most] = enclose(
-                    own.problem, most=most, budget=self.budget, effort=effort
-                ).lower
+                tried[most] = self._lower(own.problem, most)
         return max(tried.values(), default=1)
+
+    def _lower(self, problem: SignProblem | System, most: int) -> int:
+        effort = self.result.options.effort
+        if isinstance(problem, System):
+            return find_cover(problem, most=most, budget=self.budget, effort=effort).lower
+        return enclose(problem, most=most, budget=self.budget, effort=effort).lower
 
 
 def _unrepeated(

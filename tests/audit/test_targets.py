@@ -91,8 +91,8 @@ def test_auto_proves_the_first_stage_only_as_far_as_matters():
     assert result.first_stage.lower == result.reduced_form.lower > 1
 
 
-def test_an_over_identified_iv_has_sets_and_no_certificate():
-    result = audit(panel(slope=0.6), "outcome ~ z | g | d ~ offer + second")
+def test_an_over_identified_iv_has_sets_and_no_certificate_by_the_papers_method():
+    result = audit(panel(slope=0.6), "outcome ~ z | g | d ~ offer + second", method="ohare")
     assert (result.lower, result.certificates, result.reduced_form) == (1, {}, None)
     assert result.upper > 1
     assert result.witness.estimate <= 0 < result.estimate

@@ -42,7 +42,7 @@ def test_the_answer_is_exact(kind):
             assert not (after - threshold) / (estimate - threshold) > 1e-9
 
 
-def test_over_identified_iv_is_enumerated_by_fresh_fits():
+def test_over_identified_iv_is_enumerated():
     regression = linear_model(1, 16, "over-identified", 5)
     full = fit(regression).estimate
 

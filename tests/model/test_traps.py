@@ -220,7 +220,7 @@ def test_a_truncated_stata_file_ends_with_exit_code_2(capsys, panel, tmp_path):
     assert "cut short" in errors
 
 
-def test_an_over_identified_iv_is_searched_but_not_certified(capsys, panel, tmp_path):
+def test_an_over_identified_iv_is_searched_and_certified(capsys, panel, tmp_path):
     def estimate(frame):
         frame = frame.assign(one=1)
         model = IV2SLS(frame.y, frame[["d", "x", "one"]], frame[["z1", "z2", "x", "one"]])
@@ -228,12 +228,14 @@ def test_an_over_identified_iv_is_searched_but_not_certified(capsys, panel, tmp_
 
     panel.to_csv(tmp_path / "a.csv")
     arguments = [tmp_path / "a.csv", "y x (d = z1 z2)", "--json", tmp_path / "a.json"]
+    arguments += ["--effort", "0.05"]
     code, output, errors = run(capsys, *arguments)
     result = json.loads((tmp_path / "a.json").read_text())
-    assert (code, result["lower"]) == (0, 1)
+    assert code == 0
+    assert result["lower"] > 1
     assert result["estimate"] == pytest.approx(estimate(panel), rel=1e-8)
     assert estimate(panel.drop(np.array(result["witness"]["rows"]) - 1)) <= 0 < estimate(panel)
-    assert "nothing above 1 is certified" in (output + errors).lower()
+    assert "nothing above 1 is certified" not in (output + errors).lower()
 
 
 @pytest.mark.parametrize("options", [{}, {"vcov": "hc1"}, {"cluster": "firm"}])
