@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import (
+    Course,
     Proof,
     Sets,
     prove,
@@ -15,15 +17,18 @@ from robaudit._audit.proof import (
     weakest,
 )
 from robaudit._audit.stages import audit_stages
-from robaudit._certify.enumeration import enumerate_sets
+from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets, work_of_all_sets
 from robaudit._core.arrays import Indices
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import sign_problems
 from robaudit._kernel.instruments import problems_of
 from robaudit._model import Model
 from robaudit._result.records import Stage
-from robaudit._search import improve, search
+from robaudit._search import Guide, improve, search
 from robaudit._search.pursuit import Pursuit
+
+# A problem is tiny if enumeration settles it with this much work.
+_TINY = 0.4 * WORK_LIMIT
 
 
 @dataclass(frozen=True)
@@ -83,36 +88,63 @@ def with_suggestions(
 
 
 def bracket_threshold(
-    model: Model, threshold: float, sets: Sets, enough: int, effort: Effort
+    model: Model, threshold: float, sets: Sets, most: int, effort: Effort, enough: int | None = None
 ) -> Bracket:
-    """Prove up to a lower bound of `enough`, then let the proof's worst cases guide a search."""
+    """Prove sizes up to `most`, while the proof's worst cases guide a search.
+
+    More effort never widens the bracket, provided that `sets` and `most` do not depend on it.
+    `enough`, a lower bound at which to stop early, may grow with it.
+    """
+    upper, goal = upper_bound(sets), Threshold(threshold)
+    guide = partial(Guide, model.regression, model.fit, goal, budget=effort.budget, vcov=model.vcov)
+    course = Course(most, effort.decisive(model.regression.rows, upper), guide)
+    open_sizes = min(most, (upper or most + 1) - 1)
+    if effort.options.method == "auto" and work_of_all_sets(model.fit, open_sizes) <= _TINY:
+        # Trying every set is quicker than branching.
+        brief = replace(course, is_brief=True)
+        bracket = _bracket(model, goal, sets, most + 1, effort, brief)
+        if bracket.lower == bracket.upper or bracket.lower > most or effort.budget.exhausted:
+            return bracket
+    return _bracket(model, goal, sets, enough or most + 1, effort, course)
+
+
+def _bracket(
+    model: Model,
+    goal: Threshold,
+    sets: Sets,
+    enough: int,
+    effort: Effort,
+    course: Course,
+) -> Bracket:
+    threshold = goal.value
     orders: list[Indices] = []
     stages: tuple[Stage, ...] = ()
     with effort.share(0.9):
         if model.regression.is_ratio:
             problems = sign_problems(model.regression, model.fit, threshold)
-            audits = audit_stages(model, threshold, problems, sets, enough, effort)
+            audits = audit_stages(model, threshold, problems, sets, enough, effort, course)
             proofs = tuple(audit.proof for audit in audits)
             stages = tuple(audit.stage for audit in audits)
             orders += [best.rows for audit in audits if (best := smallest(audit.sets))]
         else:
             (problem,) = problems_of(model.regression, model.fit, threshold)
-            proofs = (prove(problem, upper_bound(sets), enough, effort),)
+            proofs = (prove(problem, upper_bound(sets), enough, effort, course),)
     proofs = tuple(replace(own, threshold=threshold, index=at) for at, own in enumerate(proofs))
-    for proof in proofs:
-        orders += proof.enclosure.suggestions if proof.enclosure else ()
-        orders += proof.covered.suggestions if proof.covered else ()
     certificates = weakest([proof.certificates for proof in proofs])
     lower = max(certificates.values(), default=1)
-    sets = with_suggestions(model, Threshold(threshold), sets, orders, lower, effort)
+    sets = with_suggestions(model, goal, sets, orders, lower, effort)
+    for guided in filter(None, (proof.guided for proof in proofs)):
+        if guided.size < (upper_bound(sets) or guided.size + 1):
+            sets = {**sets, "guided": guided}
     bracket = Bracket(threshold, certificates, sets, proofs, stages)
     if effort.options.method == "auto" and certificates:
-        return _with_enumeration(model, threshold, bracket, enough, effort)
+        work = WORK_LIMIT * (1.0 if course.is_brief else effort.options.effort)
+        return _with_enumeration(model, threshold, bracket, enough, effort, work)
     return bracket
 
 
 def _with_enumeration(
-    model: Model, threshold: float, bracket: Bracket, enough: int, effort: Effort
+    model: Model, threshold: float, bracket: Bracket, enough: int, effort: Effort, work: float
 ) -> Bracket:
     """Narrow the bracket by trying every set within it, as far as they are few."""
     most = min(enough, bracket.upper or enough) - 1
@@ -120,7 +152,13 @@ def _with_enumeration(
         return bracket
     with effort.share(1.0) as budget:
         tried = enumerate_sets(
-            model.regression, model.fit, threshold, proven=bracket.lower, most=most, budget=budget
+            model.regression,
+            model.fit,
+            threshold,
+            proven=bracket.lower,
+            most=most,
+            budget=budget,
+            work=work,
         )
     certificates, sets = dict(bracket.certificates), dict(bracket.sets)
     if tried.lower > bracket.lower:

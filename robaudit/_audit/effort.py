@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from types import FrameType
 
 from robaudit._core.budget import Budget
+from robaudit._result.gate import judge
 from robaudit._result.options import Options
 
 
@@ -26,6 +27,13 @@ class Effort:
     def most(self, rows: int) -> int:
         """The largest removal set to consider among this many rows."""
         return min(rows, self.options.max_k or rows)
+
+    def decisive(self, rows: int, upper: int | None) -> int | None:
+        """The removals that the gate asks about, unless there is none or a set refutes it."""
+        if self.options.require is None:
+            return None
+        gate = judge(str(self.options.require), rows, 0, upper)
+        return None if gate.status == "refuted" else gate.rows
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[Budget]:

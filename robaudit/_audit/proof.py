@@ -1,6 +1,6 @@
 """Running the certificates on one sign problem, and holding them against the sets found."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from robaudit._audit.effort import Effort
@@ -13,7 +13,7 @@ from robaudit._core.dense import dense_problem, is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
 from robaudit._kernel.instruments import System
-from robaudit._search import Removal
+from robaudit._search import Guide, Removal
 
 Sets = Mapping[str, Removal | None]
 
@@ -26,6 +26,7 @@ class Proof:
     effects: U_k of the paper's method, by its name.
     threshold, index: the problem is the one at this place among those of this threshold.
     covered: takes the place of `enclosure` for an IV estimate that is not a ratio.
+    guided: a set of at most `aim` rows that the enclosure's worst cases led to.
     """
 
     aim: int = 0
@@ -35,10 +36,27 @@ class Proof:
     threshold: float = 0.0
     index: int = 0
     covered: Covered | None = None
+    guided: Removal | None = None
 
     @property
     def lower(self) -> int:
         return max(self.certificates.values(), default=1)
+
+
+@dataclass(frozen=True)
+class Course:
+    """What shapes a proof's path. None of it depends on the effort, which only cuts the path.
+
+    most: the largest size worth proving, as the first searches tell.
+    decisive: the enclosure works longer while it has certified fewer removals than this.
+    guide: makes the search that follows the enclosure's worst cases, for sets up to a size.
+    is_brief: whether the enclosure gets only a short, fixed allowance, and no branches.
+    """
+
+    most: int
+    decisive: int | None = None
+    guide: Callable[[int], Guide] | None = None
+    is_brief: bool = False
 
 
 def prove(
@@ -46,6 +64,7 @@ def prove(
     upper: int | None,
     enough: int,
     effort: Effort,
+    course: Course | None = None,
     *,
     quick: bool = False,
 ) -> Proof:
@@ -54,40 +73,59 @@ def prove(
     The enclosure is asked only for sizes below `upper`. The paper's method is also asked for
     `upper` itself, where success would expose a fault. `quick` gives one cheap bound.
     """
-    if isinstance(problem, System):
-        return _prove_system(problem, min(enough, upper or problem.rows) - 1, effort, quick=quick)
-    if problem.slack <= 0:
-        return Proof()
-    options = effort.options
-    if not (is_quickly_dense(problem.projection) or suits_detours(problem)):
-        return Proof()
-    most = min(enough - 1, upper or problem.rows)
+    options, course = effort.options, course or Course(enough - 1)
+    most = min(course.most, upper or problem.rows)
     aim = min(most, (upper or problem.rows) - 1)
-    certificates, effects, enclosure = {}, {}, None
+    if isinstance(problem, System):
+        return _prove_system(problem, aim, enough, effort, course, quick=quick)
+    if problem.slack <= 0 or not (is_quickly_dense(problem.projection) or suits_detours(problem)):
+        return Proof()
+    certificates, effects, enclosure, guide = {}, {}, None, None
     if options.method in ("auto", "enclosure"):
+        guide = None if course.guide is None else course.guide(aim)
         with effort.share(0.9 if options.method == "auto" else 1.0) as budget:
             enclosure = enclose(
-                problem, most=aim, budget=budget, effort=options.effort, quick=quick
+                problem,
+                most=aim,
+                budget=budget,
+                effort=1.0 if course.is_brief else options.effort,
+                enough=enough - 1,
+                decisive=course.decisive,
+                follow=guide,
+                quick=quick or course.is_brief,
             )
-        certificates["enclosure"] = enclosure.lower
-    method = paper_method(problem, most, options.method, options.msn)
-    if method is not None and not (certificates and (quick or effort.budget.exhausted)):
+        certificates["enclosure"] = min(enclosure.lower, enough)
+    if not (certificates and (quick or effort.budget.exhausted)) and (
+        method := paper_method(problem, most, options.method, options.msn)
+    ):
         with effort.share(1.0) as budget:
-            dense = dense_problem(problem)
+            dense, most = dense_problem(problem), min(most, enough - 1)
             bounds = PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
         certificates[method], effects[method] = bounds.lower, bounds.upper_effect
-    return Proof(aim, certificates, effects, enclosure)
+    return Proof(aim, certificates, effects, enclosure, guided=guide.best if guide else None)
 
 
-def _prove_system(system: System, aim: int, effort: Effort, *, quick: bool) -> Proof:
+def _prove_system(
+    system: System, aim: int, enough: int, effort: Effort, course: Course, *, quick: bool
+) -> Proof:
     """Only the enclosure can prove the sign problems of a cover."""
     options, fitted = effort.options, system.fitted
     is_possible = is_quickly_dense(fitted.projection) and fitted.side(system.threshold)
     if options.method not in ("auto", "enclosure") or not is_possible:
         return Proof()
+    guide = None if course.guide is None else course.guide(aim)
     with effort.share(1.0) as budget:
-        covered = find_cover(system, most=aim, budget=budget, effort=options.effort, quick=quick)
-    return Proof(aim, {"enclosure": covered.lower}, covered=covered)
+        covered = find_cover(
+            system,
+            most=aim,
+            budget=budget,
+            effort=1.0 if course.is_brief else options.effort,
+            enough=enough - 1,
+            follow=guide,
+            quick=quick or course.is_brief,
+        )
+    certificates = {"enclosure": min(covered.lower, enough)}
+    return Proof(aim, certificates, covered=covered, guided=guide.best if guide else None)
 
 
 def smallest(sets: Sets) -> Removal | None:

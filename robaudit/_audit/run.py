@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from robaudit._audit.bracket import Bracket
+from robaudit._audit.collapse import with_collapse
 from robaudit._audit.effort import Effort, stop_on_interrupt
 from robaudit._audit.explain import explain
 from robaudit._audit.limits import limit_notes, stop_reason
@@ -70,7 +71,8 @@ def examine_model(
         require_dense_form(model.fit.projection, options.method)
     if options.msn == "spectral" and options.method != "enclosure":
         require_few_rows(rows, "The spectral back end", "Use --msn rti.")
-    bracket = bracket_target(model, effort)
+    bracket, collapse = with_collapse(model, bracket_target(model, effort))
+    findings = () if collapse is None else (collapse,)
     lower, upper, best = bracket.lower, bracket.upper, smallest(bracket.sets)
     stopped = stop_reason(model, bracket, effort)
     witness = None
@@ -99,13 +101,19 @@ def examine_model(
         first_stage=bracket.stages[1] if bracket.stages else None,
         gate=None if options.require is None else judge(str(options.require), rows, lower, upper),
         stopped=stopped,
-        notes=(*model.notes, *limit_notes(model, bracket, options, stopped)),
+        notes=(
+            *model.notes,
+            *(f"{own.message} {own.remedy}" for own in findings),
+            *limit_notes(model, bracket, options, stopped),
+        ),
         aims=tuple(proof.aim for proof in bracket.proofs),
         options=options,
         witness=witness,
     )
     if options.explain:
-        result = replace(result, explanation=explain(model, bracket, options, stopped))
+        result = replace(
+            result, explanation=(*explain(model, bracket, options, stopped), *findings)
+        )
     return Examination(result, model, bracket)
 
 

@@ -1,9 +1,9 @@
 """Bounds for the reduced form and the first stage of a just-identified IV estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robaudit._audit.effort import Effort
-from robaudit._audit.proof import Proof, Sets, prove, require_order, sizes, upper_bound
+from robaudit._audit.proof import Course, Proof, Sets, prove, require_order, sizes, upper_bound
 from robaudit._core.goals import Threshold
 from robaudit._core.inference import standard_error
 from robaudit._core.problem import SignProblem
@@ -32,6 +32,7 @@ def audit_stages(
     sets: Sets,
     enough: int,
     effort: Effort,
+    course: Course,
 ) -> tuple[StageAudit, StageAudit]:
     """Bounds for the reduced form and for the first stage.
 
@@ -45,14 +46,16 @@ def audit_stages(
     searched = effort.most(max(int(_SEARCHED_SHARE * regression.rows), longest))
     if in_full:
         enough = effort.most(regression.rows) + 1
+        course = replace(course, most=enough - 1)
     elif upper is not None:
         enough = min(enough, upper)
+        course = replace(course, most=min(course.most, upper - 1))
     reduced_form, first_stage = stage_regressions(model, threshold)
     with effort.share(0.7):
-        reduced = _audit_stage(model, reduced_form, problems[0], searched, enough, effort)
+        reduced = _audit_stage(model, reduced_form, problems[0], searched, enough, effort, course)
     if not in_full:
         searched, enough = min(searched, upper or searched), reduced.proof.lower
-    first = _audit_stage(model, first_stage, problems[1], searched, enough, effort)
+    first = _audit_stage(model, first_stage, problems[1], searched, enough, effort, course)
     return reduced, first
 
 
@@ -63,13 +66,14 @@ def _audit_stage(
     searched: int,
     enough: int,
     effort: Effort,
+    course: Course,
 ) -> StageAudit:
     name, regression, fitted = fitted_stage
     with effort.share(0.3) as budget:
         goal = Threshold(0.0)
         sets = search(regression, fitted, goal, most=searched, budget=budget, classic_only=True)
     upper = upper_bound(sets)
-    proof = prove(problem, upper, enough, effort)
+    proof = prove(problem, upper, enough, effort, course)
     require_order(proof.certificates, sizes(sets))
     error = standard_error(fitted, model.vcov)
     stage = Stage(

@@ -21,7 +21,7 @@ def bracket_target(model: Model, effort: Effort) -> Bracket:
     if len(values) > 1:
         return _bracket_nearer(model, values, most, effort)
     sets = find_sets(model, Threshold(values[0]), most, effort)
-    return bracket_threshold(model, values[0], sets, most + 1, effort)
+    return bracket_threshold(model, values[0], sets, most, effort)
 
 
 def _bracket_nearer(model: Model, values: tuple[float, ...], most: int, effort: Effort) -> Bracket:
@@ -33,8 +33,9 @@ def _bracket_nearer(model: Model, values: tuple[float, ...], most: int, effort: 
         zip(values, (first, second), strict=True), key=lambda side: upper_bound(side[1]) or most + 1
     )
     with effort.share(0.6):
-        nearer = bracket_threshold(model, *near, most + 1, effort)
-    farther = bracket_threshold(model, *far, nearer.lower, effort)
+        nearer = bracket_threshold(model, *near, most, effort)
+    worth = min(most, (upper_bound(near[1]) or most + 1) - 1)
+    farther = bracket_threshold(model, *far, worth, effort, enough=min(nearer.lower, worth + 1))
     shown = min(nearer, farther, key=lambda side: (side.upper or most + 1, side.lower))
     return replace(
         shown,
@@ -68,7 +69,7 @@ def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
     with effort.share(0.9):
         most = upper_bound(sets) or most
         sign_sets = find_sets(model, Threshold(0.0), most, effort)
-        sign = bracket_threshold(model, 0.0, sign_sets, most + 1, effort)
-    orders = [best.rows] if (best := smallest(sign.sets)) else []
+        sign = bracket_threshold(model, 0.0, sign_sets, most, effort)
+    orders = [best.rows] if (best := smallest(sign_sets)) else []
     sets = with_suggestions(model, goal, sets, orders, sign.lower, effort)
     return replace(sign, threshold=None, sets=sets)

@@ -15,7 +15,7 @@ import numpy as np
 from robaudit._certify.screen import Screen
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
-from robaudit._core.dense import is_quickly_dense
+from robaudit._core.dense import dense_width, is_quickly_dense
 from robaudit._core.fit import Fit, fit
 from robaudit._core.problem import SignProblem, drift, sign_problems
 from robaudit._core.projection import RANK_TOLERANCE
@@ -116,12 +116,25 @@ class _Signs:
     width: int
 
     def work(self, size: int) -> float:
-        return comb(self.problems[0].rows, size) * (200 + size**2 * (30 + self.width + 2 * size))
+        return comb(self.problems[0].rows, size) * _set_work(size, self.width)
 
     def doubtful(self, size: int) -> Iterator[Indices]:
         batch = min(_BATCH_SETS, _BATCH_ELEMENTS // (size * (self.width + size)) + 1)
         for sets in _all_sets(self.problems[0].rows, size, batch):
             yield sets[~_cleared(self.problems, sets)]
+
+
+def work_of_all_sets(fitted: Fit, most: int) -> float:
+    """What trying every set of up to `most` rows takes, if no set is in doubt. It may be ∞."""
+    rows, width = len(fitted.residuals), dense_width(fitted.projection)
+    if most > 64 or not is_quickly_dense(fitted.projection):
+        return np.inf
+    work = sum(comb(rows, size) * _set_work(size, width) for size in range(1, most + 1))
+    return float(min(work, 10**100))
+
+
+def _set_work(size: int, width: int) -> int:
+    return 200 + size**2 * (30 + width + 2 * size)
 
 
 def _all_sets(rows: int, size: int, batch: int) -> Iterator[Indices]:

@@ -39,3 +39,9 @@ def stage_regressions(model: Model, threshold: float) -> tuple[FittedStage, Fitt
         on_instrument(name, *shifted),
         on_instrument(model.regressor_name, whole.regressor),
     )
+
+
+def first_stage_slope(fitted: Fit) -> float:
+    """The instrument's effect on the regressor, in the fit of a just-identified IV."""
+    _, regressor, instrument = fitted.partialled.T
+    return float(instrument @ regressor / (instrument @ instrument))

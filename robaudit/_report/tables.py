@@ -49,7 +49,9 @@ def stages_table(result: PlainResult) -> Cells | None:
         body.append((label, method_name(method), *(_proven(stage, method) for stage in stages)))
     searches = dict.fromkeys(method for stage in stages for method in stage.searches)
     for index, method in enumerate(searches):
-        sizes = (_size(stage.searches.get(method)) for stage in stages)
+        sizes = (
+            _size(stage.searches[method]) if method in stage.searches else "" for stage in stages
+        )
         body.append(("" if index else _KINDS["upper"], method_name(method), *sizes))
     return Cells(("Sign of each stage", "Method", "Reduced form", "First stage"), "llrr", (*body,))
 

@@ -8,7 +8,13 @@ from typing import Literal
 from robaudit._data.wording import counted
 from robaudit._result.records import PlainResult
 
-_METHOD_NAMES = {"acre": "ACRE", "ohare": "OHARE", "amip": "AMIP", "kzc": "KZC"}
+_METHOD_NAMES = {
+    "acre": "ACRE",
+    "ohare": "OHARE",
+    "amip": "AMIP",
+    "kzc": "KZC",
+    "witness": "the removal set",
+}
 _STOPS = {
     "max-k": "at max-k",
     "time-limit": "at the time limit",

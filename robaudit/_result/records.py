@@ -13,6 +13,8 @@ from robaudit._result.gate import Gate
 from robaudit._result.options import Options
 
 SCHEMA = 1
+# Among a first stage's searches: the estimate's own smallest set, where it flips that stage.
+WITNESS = "witness"
 Stop = Literal["max-k", "time-limit", "interrupt"]
 
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robaudit._core.arrays import Indices
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold, goal_sides, refit
 from robaudit._core.inference import StandardError, standard_error
 from robaudit._data.wording import listed
 from robaudit._model import Model
-from robaudit._question.stages import stage_regressions
+from robaudit._question.stages import FittedStage, stage_regressions
 from robaudit._question.targets import error_without, is_significant
-from robaudit._result.records import PlainResult, Witness, stages_of
+from robaudit._result.records import WITNESS, PlainResult, Witness, stages_of
 from robaudit._verify.subject import Subject
 
 # Another machine's rounding may move a figure by this share of the estimate's scale.
@@ -85,6 +86,15 @@ def _wrong_stages(result: PlainResult, model: Model, values: tuple[float, ...]) 
         scale = _scale(fitted.fit, error)
         yield from _differs(f"{name}.estimate", stage.estimate, fitted.fit.estimate, scale)
         yield from _differs(f"{name}.std_error", stage.std_error, _value(error), scale)
+        if WITNESS in stage.searches and not _flips(result, model, fitted, stage.searches[WITNESS]):
+            yield f"{name}.searches.{WITNESS} is not a set that changes that stage's sign."
+
+
+def _flips(result: PlainResult, model: Model, stage: FittedStage, size: int | None) -> bool:
+    if result.witness is None or size != result.upper:
+        return False
+    goal, rows = Threshold(0.0), _rows_of(result.witness, model)
+    return refit(stage.regression, goal, goal_sides(stage.fit, goal), rows).reached
 
 
 def _wrong_target(result: PlainResult, model: Model, goal: Goal) -> Iterator[str]:
@@ -97,12 +107,16 @@ def _wrong_target(result: PlainResult, model: Model, goal: Goal) -> Iterator[str
         yield from _wrong_witness(result.witness, model, goal)
 
 
-def _wrong_witness(witness: Witness, model: Model, goal: Goal) -> Iterator[str]:
+def _rows_of(witness: Witness, model: Model) -> Indices:
     inside = [row - 1 for row in witness.rows if 0 < row <= model.rows_read]
     # Under frequency weights a row may be named as often as it has observations, which are alike.
     turn = np.arange(len(model.positions)) - np.searchsorted(model.positions, model.positions)
     named = np.bincount(np.array(inside, dtype=np.intp), minlength=model.rows_read)
-    rows = np.flatnonzero(turn < named[model.positions])
+    return np.flatnonzero(turn < named[model.positions])
+
+
+def _wrong_witness(witness: Witness, model: Model, goal: Goal) -> Iterator[str]:
+    rows = _rows_of(witness, model)
     counts = Counter(witness.rows if model.is_frequency else ())
     if (witness.lines, witness.counts) != (tuple(counts), tuple(counts.values())):
         yield "witness.lines and witness.counts do not sum up witness.rows."

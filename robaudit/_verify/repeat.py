@@ -1,33 +1,35 @@
 """Running the certificates and the classic searches of a recorded result again."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from robaudit._audit.proof import sizes
-from robaudit._certify.enclosure import enclose
-from robaudit._certify.instruments import find_cover
+from robaudit._certify.enclosure import Enclosure, enclose
+from robaudit._certify.instruments import Covered, find_cover
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
-from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
 from robaudit._kernel.instruments import System
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
-from robaudit._result.records import PlainResult, stages_of, was_cut_short
-from robaudit._search import search
+from robaudit._result.records import WITNESS, PlainResult, stages_of, was_cut_short
+from robaudit._search import Guide, search
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
 from robaudit._version import __version__
 
 _CLASSIC = ("amip", "kzc")
+# A proof stops once it reaches the claim, so more effort than was recorded costs only a failure.
+_SAME_RELEASE, _OTHER_RELEASE = 1.5, 4.0
 
 
 def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> list[str]:
     """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
     result, model = subject.result, subject.model
-    review = BoundsReview(subject, _Prover(result, budget), budget)
+    review = BoundsReview(subject, _Prover(subject, budget), budget)
     unproven = [
         f"{place} is recorded as {claim}, but only {proven} can be proven."
         for place, claim, proven in review.shortfalls(comparisons)
@@ -39,9 +41,10 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
 class _Prover:
     """Runs the enclosure again, and remembers what each problem has given."""
 
-    result: PlainResult
+    subject: Subject
     budget: Budget
-    _tried: dict[Obligation, dict[int, int]] = field(default_factory=dict)
+    _proven: dict[Obligation, int] = field(default_factory=dict)
+    _failed: dict[Obligation, set[int]] = field(default_factory=dict)
 
     def __call__(self, own: Obligation, claim: int) -> int:
         """What the enclosure proves depends on the size at which it starts.
@@ -49,20 +52,30 @@ class _Prover:
         From the recorded one it retraces the run, and so gets at least as far. Aiming at the claim
         is a second chance under another release or another machine's rounding.
         """
-        tried = self._tried.setdefault(own, {})
+        failed = self._failed.setdefault(own, set())
         aims = [claim - 1] if own.aim is None else [claim - 1, own.aim]
-        if not was_cut_short(self.result):
+        if not was_cut_short(self.subject.result):
             aims.reverse()
         for most in (min(aim, own.problem.rows) for aim in aims):
-            if max(tried.values(), default=1) < claim and most > 0 and most not in tried:
-                tried[most] = self._lower(own.problem, most)
-        return max(tried.values(), default=1)
+            if self._proven.get(own, 1) < claim <= most + 1 and most not in failed:
+                lower, is_refuted = self._attempt(own, most, claim)
+                self._proven[own] = max(self._proven.get(own, 1), lower)
+                failed.update(aims if is_refuted else [most] if lower < claim else [])
+        return self._proven.get(own, 1)
 
-    def _lower(self, problem: SignProblem | System, most: int) -> int:
-        effort = self.result.options.effort
-        if isinstance(problem, System):
-            return find_cover(problem, most=most, budget=self.budget, effort=effort).lower
-        return enclose(problem, most=most, budget=self.budget, effort=effort).lower
+    def _attempt(self, own: Obligation, most: int, claim: int) -> tuple[int, bool]:
+        """The bound, and whether a set turned up that is smaller than the claim."""
+        result, model, budget = self.subject.result, self.subject.model, self.budget
+        guide = Guide(model.regression, model.fit, Threshold(own.threshold), most, budget)
+        patience = _SAME_RELEASE if result.version == __version__ else _OTHER_RELEASE
+        prove: Callable[..., Covered | Enclosure]
+        if isinstance(own.problem, System):
+            prove = partial(find_cover, own.problem)
+        else:
+            prove = partial(enclose, own.problem, decisive=claim)
+        effort = patience * result.options.effort
+        proof = prove(most=most, budget=budget, effort=effort, enough=claim - 1, follow=guide)
+        return proof.lower, guide.best is not None and guide.best.size < claim
 
 
 def _unrepeated(
@@ -83,6 +96,7 @@ def _unrepeated(
         regressions = stage_regressions(model, result.threshold or 0.0)
         for (name, stage), (_, regression, fitted) in zip(stages.items(), regressions, strict=True):
             found = _found(stage.searches)
+            found.pop(WITNESS, None)
             most = min(max(found.values(), default=0), regression.rows)
             again = _classic_sizes(regression, fitted, [Threshold(0.0)], most, budget)
             yield from _other_sizes(f"{name}.searches", found, again, same_path)

@@ -3,11 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from robaudit import InternalError, audit
 from robaudit._audit import bracket, effort, proof
 from robaudit._core.budget import Budget
+from robaudit._search import Removal
 from tests.audit.samples import FORMULA, IV_FORMULA, panel
 
 
@@ -103,13 +105,14 @@ def test_a_certificate_that_never_fails_is_caught_and_not_clipped(monkeypatch, f
 
 
 def test_a_set_found_after_the_proof_is_held_against_it(monkeypatch):
-    def too_small(*_, best, **__):
-        return replace(best, rows=best.rows[:1])
+    def too_small(pursuit, *_):
+        return Removal(np.array([0]), 0.0, np.zeros(2))
 
-    def weak(problem, **_):
-        return SimpleNamespace(lower=2, suggestions=([0],))
+    def weak(problem, *, follow, **_):
+        follow(np.arange(problem.rows))
+        return SimpleNamespace(lower=2)
 
     monkeypatch.setattr(proof, "enclose", weak)
-    monkeypatch.setattr(bracket, "improve", too_small)
+    monkeypatch.setattr("robaudit._search.guide.first_crossing", too_small)
     with pytest.raises(InternalError, match="'guided' reached the target with 1"):
         audit(panel(), FORMULA, method="enclosure")

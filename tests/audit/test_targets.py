@@ -147,9 +147,9 @@ def test_without_a_standard_error_only_thresholds_work():
 
 
 def test_too_little_room_for_rounding_certifies_nothing(monkeypatch):
-    original = bracket.sign_problems
+    original = bracket.problems_of
     monkeypatch.setattr(
-        bracket, "sign_problems", lambda *given: [replace(original(*given)[0], margin=1e9)]
+        bracket, "problems_of", lambda *given: [replace(original(*given)[0], margin=1e9)]
     )
     result = audit(panel(), FORMULA)
     assert (result.lower, result.certificates) == (1, {})

@@ -61,7 +61,7 @@ def test_enumeration_is_named_and_computed_again(cli, monkeypatch):
     from robaudit._certify.enclosure import Enclosure
 
     monkeypatch.setattr("robaudit._audit.proof.enclose", lambda *_, **__: Enclosure(1))
-    panel(20, slope=1.0).to_csv("tiny.csv", index=False)
+    panel(14, slope=1.0).to_csv("tiny.csv", index=False)
     cli("run", "tiny.csv", "y ~ x + z", *SAVE)
     assert recorded()["certificates"]["enumeration"] == recorded()["upper"]
     checked = cli(*CHECK)

@@ -1,5 +1,6 @@
 """The search over k for the largest size that has a cover, and how much work it gets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,11 +39,19 @@ class Covered:
 
 
 def find_cover(
-    system: System, *, most: int, budget: Budget, effort: float = 1.0, quick: bool = False
+    system: System,
+    *,
+    most: int,
+    budget: Budget,
+    effort: float = 1.0,
+    enough: int | None = None,
+    follow: Callable[[Indices], int | None] | None = None,
+    quick: bool = False,
 ) -> Covered:
     """Certify as many removals as possible, up to `most`.
 
     The steps depend on the system and `most` alone, so more `effort` never proves less.
+    enough, follow: as for `enclose`, but a set that is found only tells where to stop.
     quick: work less, and do not branch.
     """
     rows = system.regression.rows
@@ -53,7 +62,14 @@ def find_cover(
     limit = effort * max(_ALLOWANCE, _ROUNDS * problems * one_round) * (_QUICK if quick else 1.0)
     prover = Prover(budget)
     ascent, spent = _Ascent(CoverFinder(ConeFinder(system, prover))), 0.0
+    enough, followed = most if enough is None else enough, 0
     for cost in ascent.run(min(most, rows - 1)):
+        for lead in filter(len, prover.leads[followed:]):
+            size = None if follow is None else follow(lead)
+            enough = enough if size is None else min(enough, size - 1)
+        followed = len(prover.leads)
+        if ascent.safe >= enough:
+            break
         spent += cost
         budget.report("enclosure", min(spent / limit, 1.0))
         if spent >= limit or budget.exhausted or (quick and prover.is_thorough):
