@@ -32,25 +32,24 @@ def image(view: View, budget: Budget) -> tuple[Floats, Floats]:
     # The rows j are laid out batch after batch. Of those in no batch, only removable ones count.
     order = np.concatenate([np.empty(0, np.intp), *(batch.rows.ravel() for batch in view.savings)])
     order = np.append(order, np.setdiff1d(np.flatnonzero(np.isfinite(case.cost)), order))
-    rows, against = view.rows.take(order), padded(columns, order).T
-    at_ends = [
-        np.ascontiguousarray(against * (end - rows.residual)) for end in (rows.low, rows.high)
-    ]
+    rows, against = view.rows.take(order), np.ascontiguousarray(padded(columns, order).T)
+    lowest, highest = rows.low - rows.residual, rows.high - rows.residual
     choices = Choices.of(case, rows.cost, case.level[order])
 
     def limits(part: slice) -> Floats:
         if budget.exhausted:
             return np.full((2, len(columns[part])), np.inf)
-        at_low, at_high = columns[part] @ at_ends[0], columns[part] @ at_ends[1]
+        hat = columns[part] @ against
+        at_low, at_high = hat * lowest, hat * highest
         falls, rises, start = -np.minimum(at_low, at_high), np.maximum(at_low, at_high), 0
         for term in cells:
             own = np.s_[:, start : (start := start + term.unit.size)]
-            scores = term.scores(columns[part] @ against[own])
+            scores = term.scores(hat[own])
             falls[own] += scores
             rises[own] += scores
-        return np.array([choices.most(score, case.level[part]) for score in (falls, rises)])
+        return np.array([choices.most(score) for score in (falls, rises)])
 
-    step = max(4, _PIECE // (len(order) + 1))
+    step = max(4, _PIECE // (len(order) + 1), columns.shape[1] // 8)
     parts = [slice(start, start + step) for start in range(0, len(columns), step)]
     rounding = 3 * view.frame.error * (view.region.reach + view.frame.extent)
     below, above = np.hstack(map_threads(limits, parts)) * (1 + _ROUNDING) + rounding
@@ -112,25 +111,27 @@ class Choices:
     left: int
     paid: Indices
     fixed: Indices
-    quotas: dict[int, tuple[Indices, int]]
+    quotas: list[tuple[Indices, int]]
 
     @classmethod
     def of(cls, case: Case, cost: Floats, level: Indices) -> Self:
         limits = enumerate(case.quotas.tolist()[1:], start=1)
-        quotas = {own: (np.flatnonzero((level == own) & (cost == 1)), most) for own, most in limits}
+        quotas = [(np.flatnonzero((level == own) & (cost == 1)), most) for own, most in limits]
         return cls(case.left, np.flatnonzero(cost == 0), np.flatnonzero(cost != 1), quotas)
 
-    def most(self, score: Floats, level: Indices) -> Floats:
+    def most(self, score: Floats) -> Floats:
         """(i,) at least the sum of (i, j) scores over any set. It overwrites them.
 
-        The quota of row i's own `level` limits that level's rows. Then the largest scores sum to
-        at most left·cutoff + Σ (score − cutoff)₊, for any cutoff ≥ 0.
+        Under a quota only a level's largest scores count. Then the largest of all sum to at most
+        left·cutoff + Σ (score − cutoff)₊, for any cutoff ≥ 0.
         """
         total: Floats = np.maximum(score[:, self.paid], 0).sum(axis=1)
         score[:, self.fixed] = 0.0
-        for own in set(level.tolist()) - {0}:
-            which, (members, most) = np.flatnonzero(level == own)[:, None], self.quotas[own]
-            score[which, members[np.argsort(-score[which, members])[:, most:]]] = 0.0
+        for members, most in self.quotas:
+            if len(members) > most:
+                own = score[:, members]
+                np.put_along_axis(own, np.argsort(-own)[:, most:], 0.0, axis=1)
+                score[:, members] = own
         cutoff = np.maximum(_nearly_ranked(score, self.left), 0)[:, None]
         total += np.maximum(score, cutoff, out=score).sum(axis=1) * (1 + _ROUNDING / 1e3)
         total -= (score.shape[1] - self.left) * cutoff[:, 0]

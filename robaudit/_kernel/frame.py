@@ -5,13 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from robaudit._core.arrays import ROUNDOFF, Floats, Indices, group_sums, row_squares
+from robaudit._core.arrays import ROUNDOFF, Floats, Indices, row_squares
+from robaudit._core.demeaning import triangular_factor
 from robaudit._core.problem import SignProblem
 from robaudit._core.regression import NO_BUCKET, Regression
 from robaudit._kernel.steps import Layout, Sealed, distinct, real, require, whole
 
 # Columns that agree in every row to this share of its terms are equal.
 _EQUAL = 1e-13
+# Padding a batch to this many entries costs less than having several.
+_FEW_ENTRIES = 600
 _LARGEST_ERROR = 1e-4
 _LARGEST_MATRIX = 2**28
 # Section 5 magnifies an error in a cell's local columns by less than this.
@@ -40,7 +43,8 @@ class Span(Sealed):
     def batches(self) -> list[tuple[Indices, Indices]]:
         """The cells that have local columns, in batches of like size: their codes and members."""
         cells = np.flatnonzero(np.bincount(self.cell, row_squares(self.local)))
-        magnitude = np.ceil(2 * np.log2(np.maximum(self.sizes[cells], 8)))
+        smallest = max(8, _FEW_ENTRIES // (len(cells) + 1))
+        magnitude = np.ceil(2 * np.log2(np.maximum(self.sizes[cells], smallest)))
         parts = [cells[magnitude == value] for value in np.unique(magnitude)]
         return [(part, self.members(part)) for part in parts]
 
@@ -116,9 +120,12 @@ def build_frame(problem: SignProblem, regression: Regression, user: Span, layout
     a, b = real(problem.a / scales[0], -1), real(problem.b / scales[1], -1)
     extent = float(np.linalg.norm(a) + np.linalg.norm(b)) / 2
     require(extent > 1e-30, "the scales are too large")
-    model = anchored(regression, layout)
-    wide = orthonormal(model, layout)
-    p = (a + b) / 2 * model.sign * np.sqrt(real(layout.trust, -1))
+    wide, p = user, (a + b) / 2
+    plain = plain_layout(len(a))
+    changes = ("promoted", "group", "trust", "dropped")
+    if not all(np.array_equal(getattr(layout, name), getattr(plain, name)) for name in changes):
+        model = anchored(regression, layout)
+        wide, p = orthonormal(model, layout), p * model.sign * np.sqrt(real(layout.trust, -1))
     for _ in range(2):
         p = _without_local(p, wide.cell, wide.local)
         p -= wide.columns @ (wide.columns.T @ p)
@@ -172,7 +179,7 @@ def orthonormal(model: Anchored, layout: Layout) -> Span:
         columns, errors = np.delete(columns, dropped, axis=1), np.delete(errors, dropped)
 
     local, local_error = _local_basis(model)
-    columns = columns * root[:, None]
+    columns = np.multiply(columns, root[:, None], order="F")
     rows, width = columns.shape
     share = local_error + ROUNDOFF * (np.sqrt(rows) + width + 8)
     errors = errors + share * np.linalg.norm(columns, axis=0)
@@ -180,16 +187,16 @@ def orthonormal(model: Anchored, layout: Layout) -> Span:
     transform = np.eye(width)
     for _ in range(2):
         columns = _without_local(columns, model.cell, local)
-        factor = np.linalg.qr(columns, mode="r")
+        factor = triangular_factor(columns)
         require(np.diagonal(factor).all(), "a column has vanished")
         inverse = np.linalg.inv(factor * np.sign(np.diagonal(factor))[:, None])
-        columns, transform = columns @ inverse, transform @ inverse
+        columns, transform = (inverse.T @ columns.T).T, transform @ inverse
 
     error = 2 * errors @ np.linalg.norm(transform, axis=1) + _LOCAL_MAGNIFIED * local_error
     error += np.linalg.norm(columns.T @ columns - np.eye(width)) + 4 * ROUNDOFF * rows * (width + 1)
     error += np.linalg.norm(columns - _without_local(columns, model.cell, local))
     require(error <= _LARGEST_ERROR, "the columns are too nearly collinear")
-    return Span(columns, model.cell, local, float(error))
+    return Span(np.ascontiguousarray(columns), model.cell, local, float(error))
 
 
 def _require_vanished(model: Anchored, dropped: Indices, relations: Floats) -> None:
@@ -245,10 +252,11 @@ def _local_basis(model: Anchored) -> tuple[Floats, float]:
 
 def _without_local(values: Floats, cell: Indices, local: Floats) -> Floats:
     """(n,) or (n, p) values less their projection on each cell's local columns."""
-    for unit in local.T:
-        unit = unit if values.ndim == 1 else unit[:, None]
-        values = values - unit * group_sums(cell, unit * values, int(cell.max()) + 1)[cell]
-    return values
+    left = np.array(values, order="F")
+    for column in np.atleast_2d(left.T):
+        for unit in local.T:
+            column -= unit * np.bincount(cell, unit * column)[cell]
+    return left
 
 
 def _heaviest(code: Indices, root: Floats) -> Indices:

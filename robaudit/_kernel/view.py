@@ -14,6 +14,8 @@ from robaudit._kernel.steps import Sealed
 
 # The bound through the shift of a mean is used only while this share of the cell is left.
 _LEAST_LEFT = 0.01
+# The bound on the ball is dear, and gains little until the intervals raise ‖w‖² by this factor.
+_WORTH_THE_BALL = 1.3
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,9 @@ def _savings(cells: Indices, places: Indices, rows: Rows, left: int) -> Savings:
     """With U the removed rows' leverage, the saving is at most U·‖w‖², and ‖Σ_T u·w‖² / (1 − U)."""
     may_go = np.isfinite(rows.cost)
     middle, half = (rows.high + rows.low) / 2 - rows.residual, (rows.high - rows.low) / 2
-    squares = np.minimum(row_squares(np.abs(middle) + half), _squares_on_ball(rows))
+    squares = row_squares(np.abs(middle) + half)
+    if squares.sum() > _WORTH_THE_BALL * row_squares(middle).sum():
+        squares = np.minimum(squares, _squares_on_ball(rows))
 
     def top(values: Floats) -> Floats:
         """At least the sum over any 1, …, m rows, or fewer."""

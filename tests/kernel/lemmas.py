@@ -179,7 +179,7 @@ def choices(g):
     regression = draw_regression(g, 7, widths=(0,))
     claim, sets = draw_case(g, about(regression))
     case, scores = claim.case, g("scores", 7, 7)
-    found = box.Choices.of(case, case.cost, case.level).most(scores.copy(), case.level)
+    found = box.Choices.of(case, case.cost, case.level).most(scores.copy())
     return ((sets @ scores.T).max(axis=0) - found).max()
 
 

@@ -18,9 +18,10 @@ from robaudit._kernel.steps import Layout
 # Typical half-widths, in units of the data's spread. Above the second, a box is worth its cost.
 _WIDE = 0.3
 _VERY_WIDE = 2.0
+_CHEAP_BOX = 0.02
 # A cut that falls short by fewer rows than this is near the end.
 _NEAR = 4
-# Steady cuts give way to the target's once a round shrinks the region by less than this.
+# Steady cuts give way to the target's once two rounds shrink the region by less than this.
 _STEADY_GAIN = 0.06
 
 # Stop when, over this many rounds, the region's log size fell by less than this.
@@ -36,6 +37,8 @@ class Attempt:
     on_cut: is shown the claim after each cut.
     cutter: None until the claim has a region.
     deficit: by how many rows the best cut fell short.
+    is_boxed: whether the region began as a box.
+    halved_at: the intervals' typical half-width at the last few halvings of the region.
     """
 
     claim: Claim
@@ -44,6 +47,8 @@ class Attempt:
     layout: Layout | None = None
     cutter: Cutter | None = None
     deficit: float = math.inf
+    is_boxed: bool = False
+    halved_at: tuple[float, ...] = ()
 
     @property
     def wide(self) -> bool:
@@ -55,8 +60,9 @@ class Attempt:
         return replace(self, claim=claim, cutter=cutter, deficit=math.inf)
 
     def afresh(self, claim: Claim) -> Self:
-        """The same from a new frame."""
-        return type(self)(claim, self.recipe, self.on_cut)
+        """The same from a new frame, which is one of many and so must be cheap."""
+        box_cost = min(self.recipe.box_cost, _CHEAP_BOX) * (self.is_boxed or self.cutter is None)
+        return type(self)(claim, replace(self.recipe, box_cost=box_cost), self.on_cut)
 
     def settle(self, patience: Patience) -> work.Paced[None]:
         """Go on until the claim is closed, or no step brings progress."""
@@ -93,30 +99,38 @@ class Attempt:
         self.claim = self.claim.then(self.layout)
         frame = self.claim.frame
         assert frame is not None
-        if frame.p @ frame.p < frame.q**2 @ (self.claim.case.cost > 0) - np.sum(frame.q**2) * 0.05:
+        # Rows that are paid for may go, and the refit of q without them can win a little back.
+        paid = self.claim.case.cost == 0
+        if frame.p @ frame.p < frame.q**2 @ ~paid * (0.95 if paid.any() else 1):
             return
-        found = yield from start.sphere_start(self.claim, 1.2 if self._affords_box() else 1.03)
+        found, price = (yield from start.sphere_start(self.claim)), math.inf
         if found is not None:
-            self.claim, cutter = found
-            yield from self._steady(cutter)
+            self.claim, steady = found
+            yield from self._steady(steady)
+            price = steady.prices.price
         if self.claim.closed:
             return
-        if self._affords_box() and (not found or half_width(self.claim.view) > _VERY_WIDE):
+        if self._affords_box() and (found is None or half_width(self.claim.view) > _VERY_WIDE):
             boxed = yield from start.box_start(self.claim)
             if boxed is not None:
-                self.claim = yield from start.tightened(boxed)
-                self.claim = shrunk(start.squeezed(self.claim))[0]
+                is_wide = half_width(boxed.view) > _VERY_WIDE / 2
+                if is_wide or start.box_cost(boxed) <= _CHEAP_BOX:
+                    boxed = yield from start.tightened(boxed)
+                price, self.is_boxed = math.inf, True
+                self.claim = shrunk(start.squeezed(boxed))[0]
         if self.claim.region is not None:
-            self.cutter = Cutter.for_target(self.claim.view)
+            self.cutter = Cutter.for_target(self.claim.view, price)
 
     def _steady(self, cutter: Cutter) -> work.Paced[None]:
         """Shrink by the normal equations alone, for as long as that is quick."""
+        last = -math.inf
         while not self.claim.closed:
             before = half_width(self.claim.view)
             self.claim, change = shrunk(self.claim)
             after = half_width(self.claim.view)
-            if change > -_STEADY_GAIN or after < 2 * _WIDE:
+            if last + change > -_STEADY_GAIN or after < 2 * _WIDE:
                 return
+            last = change
             cutter.follow(before, after)
             precision = 0.02 * (self.claim.case.left + 1) * cutter.prices.price
             self.claim = self.claim.then(cutter.propose(self.claim.view, precision))
@@ -143,7 +157,9 @@ class Attempt:
             if changes and (after < _WIDE or self.deficit < _NEAR):
                 # Near the end the cut can rise towards zero while the region stays as it is.
                 change = min(change, math.log(closer / deficit + 1e-9) / 4)
-            changes.append(change)
+            # A price that is still on the move promises progress too.
+            drift = abs(math.log(cutter.prices.price / price)) if len(changes) < 8 else 0.0
+            changes.append(change - max(drift - 0.1, 0.0))
             deficit = closer
             if any(len(changes) > n and -sum(changes[-n:]) < fall for n, fall in patience):
                 return

@@ -7,6 +7,7 @@ import numpy as np
 
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.attempt import BRISK, Attempt
+from robaudit._certify.enclosure.rounds import half_width
 from robaudit._certify.enclosure.shrinking import shrunk
 from robaudit._certify.enclosure.tuning.leverage import Regressors
 from robaudit._core.arrays import Floats, Indices
@@ -14,11 +15,16 @@ from robaudit._kernel import Claim
 from robaudit._kernel.claim import Fork
 from robaudit._kernel.steps import Halve, Quota
 
-# The region is halved if it has at most this many dimensions, and no row has this share of the
-# doubt for each of them.
-_FEW_DIMENSIONS = 12
-_DOMINANT = 0.1
-_DEEPEST = 200
+# The region is halved if keeping this many rows like the most doubtful one would not close the
+# claim, and one direction has at least this share of the doubt.
+_ROWS_TO_KEEP = 6
+_DOMINANT = 0.12
+
+
+_DEEPEST = 100
+_VERY_WIDE = 2.0
+# Halving stops unless the intervals narrow by this share over this many halvings.
+_HALVINGS, _NARROWING = 4, 0.1
 
 
 @dataclass
@@ -58,25 +64,27 @@ def _split(attempt: Attempt) -> tuple[Fork, Attempt, Attempt]:
     assert layout is not None
     altered = (layout.trust < 1) | (layout.group != 0)
     if cutter is None:
-        scores = _leverage(claim) + _given_up(attempt) / 100
+        scores = _leverage(claim) + given_up(attempt) / 100
     else:
-        scores = cutter.doubt + _given_up(attempt)
-        top, width = (scores * free).max(), claim.view.rows.moves.shape[1]
-        if 0 < width <= _FEW_DIMENSIONS and top * width < _DOMINANT * (scores @ free):
-            fork = claim.split(_halving(attempt))
-            return (
-                fork,
-                attempt.following(shrunk(fork.first)[0]),
-                attempt.following(shrunk(fork.second)[0]),
+        scores, short = cutter.doubt + given_up(attempt), attempt.deficit * cutter.prices.price
+        is_spread = _ROWS_TO_KEEP * (scores * free).max() < short < 2 * cutter.doubt.sum()
+        widths = (*attempt.halved_at, half_width(claim.view))[-_HALVINGS - 1 :]
+        is_futile = len(widths) > _HALVINGS and widths[-1] > (1 - _NARROWING) * widths[0]
+        halving = _halving(attempt) if is_spread and not is_futile else None
+        # In a narrow region, what is left is the rows that count as partly removed.
+        removal = np.clip(cutter.demand.removal, 0, 1)
+        scores += 0.2 * cutter.prices.price * removal * (1.2 - removal)
+        if halving is not None:
+            fork, attempt.halved_at = claim.split(halving), widths
+            first, second = (
+                attempt.following(shrunk(side)[0]) for side in (fork.first, fork.second)
             )
+            return fork, first, second
     row = int(np.where(free, scores, -np.inf).argmax())
     fork = claim.split(Quota(np.array([row]), 0))
     kept = attempt.afresh if cutter is None or altered[row] else attempt.following
-    gone = (
-        attempt.afresh
-        if cutter is None or (attempt.wide and altered[free].any())
-        else attempt.following
-    )
+    is_lost = cutter is None or half_width(claim.view) > _VERY_WIDE
+    gone = attempt.afresh if is_lost else attempt.following
     return fork, kept(fork.first), gone(fork.second)
 
 
@@ -84,7 +92,7 @@ def _leverage(claim: Claim) -> Floats:
     return Regressors.of(claim.ground.user).weighted((claim.case.cost > 0).astype(np.float64))[1]
 
 
-def _given_up(attempt: Attempt) -> Floats:
+def given_up(attempt: Attempt) -> Floats:
     """(n,) about what the layout costs the p side on each row."""
     layout, problem = attempt.layout, attempt.claim.ground.problem
     assert layout is not None
@@ -95,9 +103,11 @@ def _given_up(attempt: Attempt) -> Floats:
     return lost
 
 
-def _halving(attempt: Attempt) -> Halve:
+def _halving(attempt: Attempt) -> Halve | None:
     """Through the centre, across the direction in which the doubtful rows move most."""
     assert attempt.cutter is not None
     rows = attempt.claim.view.rows
     weights = np.maximum(attempt.cutter.doubt, 0) / (rows.radius**2 + 1e-100)
-    return Halve(np.linalg.eigh((rows.moves * weights[:, None]).T @ rows.moves)[1][:, -1], 0.0)
+    values, vectors = np.linalg.eigh((rows.moves * weights[:, None]).T @ rows.moves)
+    is_dominant = len(values) and values[-1] > _DOMINANT * values.sum()
+    return Halve(vectors[:, -1], 0.0) if is_dominant else None

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.attempt import PATIENT, Attempt
 from robaudit._certify.enclosure.branching import Brancher
-from robaudit._certify.enclosure.quotas import by_quotas, small_levels
+from robaudit._certify.enclosure.quotas import by_quotas, group_quotas, level_quotas
 from robaudit._certify.enclosure.tuning.framing import Recipe, recipes
 from robaudit._core.arrays import Indices
 from robaudit._kernel import Claim
@@ -14,34 +15,39 @@ from robaudit._kernel.steps import Narrow
 
 _FIRST_RETREAT = 0.04
 _RETREAT_WITHOUT_START = 0.25
-_LARGEST_RETREAT = 0.35
+_LARGEST_RETREAT = 0.5
 # Each recipe closes in on its limit to the first share, and the best one to the second.
 _COARSE, _FINE = 0.04, 0.001
 # A frame and its regions serve sizes down to this share of the one that they were made for.
 _REUSE = 0.85
-_FIRST_ALLOWANCE = 0.4
-_CHEAP_BOX = 0.008
+_DEAR_FRAME = 0.015
+_FIRST_ALLOWANCE = 1.0
+# Up to this size, branching on single rows is likelier to succeed than quotas are.
+_FEW_FOR_QUOTAS = 12
 
 
 @dataclass
 class Ladder:
-    """The attempts with one recipe: the least size that failed, and the last with a region."""
+    """One recipe's attempts: the least size that failed, and the last few that stalled."""
 
     recipe: Recipe
     failed: int
-    _stalled: Attempt | None = None
+    stalled: list[Attempt] = field(default_factory=list)
     _made_for: int = 0
 
     def attempt(self, root: Claim, k: int) -> Attempt:
-        """An attempt at a smaller size, from where the last one stalled if its frame suits."""
-        if self._stalled is not None and k >= _REUSE * self._made_for:
-            return self._stalled.following(self._stalled.claim.then(Narrow(k)))
-        self._stalled, self._made_for = None, k
+        """An attempt from where the nearest larger size stalled, if its frame suits."""
+        larger = [attempt for attempt in self.stalled if attempt.claim.case.k >= k]
+        if larger and k >= _REUSE * self._made_for:
+            return larger[-1].following(larger[-1].claim.then(Narrow(k)))
         return Attempt(root.then(Narrow(k)), self.recipe)
 
     def fail(self, attempt: Attempt) -> None:
         self.failed = attempt.claim.case.k
-        self._stalled = self._stalled if attempt.cutter is None else attempt
+        if attempt.cutter is not None:
+            if not self.stalled or self.stalled[-1].layout is not attempt.layout:
+                self.stalled, self._made_for = [], self.failed
+            self.stalled = [*self.stalled[-2:], attempt]
 
 
 @dataclass
@@ -73,13 +79,29 @@ class Climb:
         ladders = [Ladder(recipe, self.most + 1) for recipe in choices]
         winner = ladders[0]
         yield from self._close_in(winner, self.most, _COARSE)
+        ladders = [winner, *filter(partial(self._may_help, winner), ladders[1:])]
         for ladder in ladders[1:]:
             safe = self.safe
             yield from self._close_in(ladder, safe + 1 + math.floor(_COARSE * safe), _COARSE)
             winner = ladder if self.safe > safe else winner
         yield from self._close_in(winner, (self.safe + winner.failed) // 2, _FINE)
         self.is_first_pass = False
-        yield from self._branch(sorted(choices, key=lambda recipe: recipe != winner.recipe))
+        yield from self._branch(sorted(ladders, key=lambda ladder: ladder is not winner)[:3])
+
+    def _is_dear(self) -> bool:
+        """Whether even an attempt that finds no region takes long."""
+        rows, width = self.root.ground.user.columns.shape
+        return work.frame_cost(rows, width) > _DEAR_FRAME
+
+    def _may_help(self, first: Ladder, other: Ladder) -> bool:
+        """Whether another recipe could do better than the first has."""
+        if self.most <= (1 + 1.5 * _COARSE) * self.safe and self.safe * _COARSE > 1:
+            return False
+        last = self.last
+        if last is None or last.layout is None or (last.layout.trust < 1).any():
+            return True
+        is_same = other.recipe.ceiling == math.inf and other.recipe.promote == first.recipe.promote
+        return last.wide and not is_same
 
     def _offer(self, claim: Claim) -> None:
         if claim.proven > self.best.proven and claim.origin is self.root.origin:
@@ -96,7 +118,8 @@ class Climb:
             if self.safe < k:
                 ladder.fail(attempt)
                 self._note_failure(attempt)
-                retreat = max(retreat, _RETREAT_WITHOUT_START * (attempt.cutter is None))
+                if attempt.cutter is None:
+                    retreat = max(retreat, _RETREAT_WITHOUT_START * (1 + self._is_dear()))
                 k = max((self.safe + k) // 2, k - max(1, round(retreat * k)))
                 retreat = max(retreat, min(1.5 * retreat, _LARGEST_RETREAT))
             else:
@@ -114,33 +137,43 @@ class Climb:
         if self.last is None or not self.safe < self.last.claim.case.k < attempt.claim.case.k:
             self.last = attempt
 
-    def _branch(self, choices: list[Recipe]) -> work.Paced[None]:
+    def _branch(self, ladders: list[Ladder]) -> work.Paced[None]:
         """Branch and bound at ever larger sizes. The ways to do it take turns."""
-        brancher = Brancher(self.leads.append)
-        ways = [(replace(recipe, box_cost=_CHEAP_BOX), False) for recipe in choices[:3]]
-        allowance, advance = _FIRST_ALLOWANCE, 1
+        brancher, unbranched = Brancher(self.leads.append), self.safe
+        groups = group_quotas(ladders[0].stalled[-1]) if ladders[0].stalled else []
+
+        def with_ladder(ladder: Ladder, k: int) -> work.Paced[Claim | None]:
+            attempt = ladder.attempt(self.root, k)
+            return brancher.conquer(replace(attempt, on_cut=None))
+
+        def with_quotas(of_levels: bool, k: int) -> work.Paced[Claim | None]:
+            claim = self.root.then(Narrow(k))
+            quotas = level_quotas(claim, unbranched) if of_levels else groups
+            return (yield from by_quotas(claim, quotas, brancher)) if quotas else None
+
+        ways = [partial(with_ladder, ladder) for ladder in ladders]
+        ways.insert(0 if self.safe > _FEW_FOR_QUOTAS else 1, partial(with_quotas, True))
+        ways.insert(0 if self.safe > _FEW_FOR_QUOTAS else 2, partial(with_quotas, False))
+        allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 20
+        if self.safe > _FEW_FOR_QUOTAS and level_quotas(self.root.then(Narrow(self.safe)), 0):
+            # The cases cost about the same for any size, so they are worth a long step.
+            allowance, advance = (
+                3 * allowance,
+                1 + min(self.most - self.safe, self.safe // 4) * 3 // 4,
+            )
         while self.safe < self.most:
             k = min(self.safe + advance, self.most)
-            root = self.root.then(Narrow(k))
-            if small_levels(root) and not any(quotas for _, quotas in ways):
-                ways.insert(1, (Recipe(), True))
-            runs = []
-            for recipe, quotas in ways:
-                attempt = Attempt(root, recipe)
-                runs.append(
-                    by_quotas(attempt, brancher, self.safe) if quotas else brancher.conquer(attempt)
-                )
-            place, claim, spent = yield from work.race(
-                runs, allowance, limit=4 * allowance if advance > 1 else math.inf
-            )
+            limit = 3 * allowance if k > self.safe + 1 else math.inf
+            place, claim, spent = yield from work.race([way(k) for way in ways], allowance, limit)
             if claim is not None:
                 self._offer(claim)
                 ways.insert(0, ways.pop(place))
-                advance = 2 * advance if spent < allowance else advance
+                advance = 2 * advance if spent < allowance / 2 else advance
                 allowance = max(allowance, 2 * spent)
-            elif advance > 1:
-                advance //= 2
+            elif k > self.safe + 1:
+                advance = (k - self.safe) // 2
             else:
+                # The caller may yet lower `most`, from the set on which a branch failed.
                 yield 0.0
                 if self.most >= k:
                     return

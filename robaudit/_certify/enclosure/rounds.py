@@ -48,12 +48,14 @@ class Cutter:
         self._damping, self._last_turn = 2.0, 0 * self.prices.q_fit
 
     @classmethod
-    def for_target(cls, view: View) -> Self:
+    def for_target(cls, view: View, steady_price: float) -> Self:
         """Starts at the price for which k rows go at the centre, raised for the region's width."""
         rows, left = view.rows, max(view.case.left, 1)
         gains = np.where(rows.cost == 1, rows.residual**2 - view.frame.q**2, 0.0)
         price = max(gains[largest(gains, left)[-1]], 1e-3 * abs(gains.sum()) / left, 1e-6)
-        return cls(view.frame, float(price) + 2 * half_width(view) ** 2, steady=False)
+        return cls(
+            view.frame, float(price) + min(2 * half_width(view) ** 2, steady_price), steady=False
+        )
 
     def fork(self) -> Self:
         twin = copy(self)
@@ -89,7 +91,11 @@ class Cutter:
         for batch in batches:
             apart[batch.rows] = True
         apart = apart[:-1]
-        self._move_prices(view, q, doubtful.without(apart), apart, blur)
+        if self._last_move or not (batches and self.steady):
+            # Until a cell has been listed once, its demand is known only through its charges.
+            known = apart & (self._last_move != 0)
+            self._move_prices(view, q, doubtful.without(known), known, blur)
+        self._last_move = self._last_move or 1e-100
 
         q, price = self.q(whole), self.prices.price
         doubtful = Doubtful.of(view, q, price, blur, 1.0).without(apart)

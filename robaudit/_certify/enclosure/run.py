@@ -21,8 +21,8 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 
 # Nominal seconds for a proof with branches: where the answer decides something, where a few more
 # rows would settle it, and elsewhere.
-_DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 12.0, 3.0
-_FEW_ROWS = 8
+_DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 10.0, 3.0
+_FEW_ROWS, _SMALL_ANSWER = 4, 30
 _QUICK = 0.25
 # Detours go first with this many levels beside the largest factor's. Otherwise they follow a climb
 # that ends below this share of its aim.
@@ -128,7 +128,8 @@ def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
         return _QUICK * unbranched if climb.is_first_pass else 1e-9
     if climb.safe < decisive:
         return max(unbranched, _DECISIVE)
-    extra = _NEARLY_SETTLED if climb.most - climb.safe < _FEW_ROWS else _OTHERWISE
+    is_near = climb.most - climb.safe <= _FEW_ROWS or climb.most <= _SMALL_ANSWER
+    extra = _NEARLY_SETTLED if is_near else _OTHERWISE
     return max(unbranched, extra) if climb.is_first_pass else extra
 
 

@@ -13,14 +13,15 @@ from robaudit._kernel.claim import trial_ellipsoid
 from robaudit._kernel.region import Quadratic
 from robaudit._kernel.steps import Box, Sphere, Squeeze, Tighten
 
-_SPHERE_TRIES = 7
+_SPHERE_TRIES = 10
 _BOX_PASSES = 24
+_DEAR = 0.1
 # No cut gets anywhere in a box of this half-width, in units of the data's spread.
 _USELESS = 12.0
 _ROOM = 1.1
 
 
-def sphere_start(claim: Claim, least_ratio: float) -> work.Paced[tuple[Claim, Cutter] | None]:
+def sphere_start(claim: Claim) -> work.Paced[tuple[Claim, Cutter] | None]:
     """An ellipsoid that the normal equations cannot leave. The cost is linear in n."""
     frame, case = claim.frame, claim.case
     assert frame is not None
@@ -40,6 +41,7 @@ def sphere_start(claim: Claim, least_ratio: float) -> work.Paced[tuple[Claim, Cu
     squares = (view.rows.radius + np.abs(frame.p) / 2) ** 2 * weights * free
     price = min(3 * squares.max(), 0.6 * radius**2 / left)
     cutter = Cutter(frame, float(price) + 1e-3, steady=True)
+    best = 0.0
     for attempt in range(_SPHERE_TRIES):
         cut = cutter.propose(view, 0.01 * left * cutter.prices.price)
         yield cutter.cost
@@ -49,18 +51,20 @@ def sphere_start(claim: Claim, least_ratio: float) -> work.Paced[tuple[Claim, Cu
             found = failure.evidence
         if not isinstance(found, Quadratic):
             return None
-        pencil = found.pencil
-        depth, mean = -pencil.constant, pencil.values.mean()
-        if mean < (0.6 if attempt == 0 else 1.0) * least_ratio * depth or mean <= 0:
+        # A large enough sphere of the right shape passes if the mean curvature exceeds the price.
+        values, paid = found.pencil.values, cut.price * left
+        promise = values.mean() / paid
+        stuck = attempt > 1 and promise < min(best + 0.02, 1.05)
+        if promise < min(0.5 + 0.15 * attempt, 0.95) or stuck:
             return None
+        best = max(best, promise)
         # Lengthen the axes along which the cut is flat: that shifts the rows' attention to them.
-        stretch = np.clip(pencil.values / mean, 0.3, 3) ** -0.4
-        axes = axes @ pencil.vectors * (stretch / np.exp(np.log(stretch).mean())) * 1.5
-        cutter.prices = replace(cutter.prices, price=cutter.prices.price * 2.25)
-        try:
-            view = trial_ellipsoid(frame, case, axes)
-        except InvalidStep:
-            return None
+        stretch = np.clip(values / values.mean(), 0.3, 3) ** -0.5
+        lower_order = (np.linalg.norm(found.gradient) - found.constant - paid) / paid
+        growth = 1.6 if promise > 1 and lower_order > (promise - 1) / 3 else 1.0
+        axes = axes @ found.pencil.vectors * (growth * stretch / np.exp(np.log(stretch).mean()))
+        cutter.prices = replace(cutter.prices, price=cut.price * growth**2)
+        view = trial_ellipsoid(frame, case, axes)
     return None
 
 
@@ -80,9 +84,8 @@ def box_start(claim: Claim) -> work.Paced[Claim | None]:
         return None
     floor = 1e-3 * np.sqrt(frame.wide.columns.shape[1] * (frame.p @ frame.p)) / len(lengths) + 1e-9
     guess = np.tile(3 * left * lengths * np.linalg.norm(frame.p) / len(lengths), (2, 1)) + floor
-    boost, strikes = np.ones_like(guess), 0
-    before: tuple[Floats, Floats] | None = None
-    for _ in range(_BOX_PASSES):
+    boost, widest = np.ones_like(guess), 0.0
+    for turn in range(_BOX_PASSES if box_cost(claim) < _DEAR else _BOX_PASSES // 3):
         yield box_cost(claim)
         try:
             return claim.then(Box(*(guess * [[-1], [1]]).astype(np.float32)))
@@ -92,17 +95,10 @@ def box_start(claim: Claim) -> work.Paced[Claim | None]:
             mapped = np.array(failure.evidence) * [[-1], [1]]
         if not (np.median(mapped) < _USELESS and mapped.max() < _USELESS**4):
             break
-        # Growth that is as fast as the guesses' means that the map does not contract.
-        growing = mapped > guess
-        if (
-            before
-            and growing.mean() > 0.5
-            and (mapped - before[1])[growing].sum() > 1.02 * (guess - before[0])[growing].sum() > 0
-        ):
-            strikes += 1
-            if strikes == 3:
-                break
-        before = guess, mapped
+        # Where the map contracts, the widest interval soon stops growing.
+        if turn > 1 and mapped.max() > max(1.25, 1.8 - 0.15 * turn) * widest:
+            break
+        widest = mapped.max()
         # Overshoot where the box keeps growing, and leave a little room everywhere.
         boost = np.where(mapped > guess, np.minimum(boost * 1.4, 5), 1.0)
         guess = _ROOM * mapped + boost * np.maximum(mapped - guess, 0) + floor

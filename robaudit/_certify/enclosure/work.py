@@ -42,7 +42,7 @@ def allowance(rows: int, width: int) -> float:
 
 
 def race(
-    runs: list[Paced[Outcome | None]], head_start: float, *, limit: float
+    runs: list[Paced[Outcome | None]], head_start: float, limit: float
 ) -> Paced[tuple[int, Outcome | None, float]]:
     """The place, outcome and cost of the first run to give one, or None after `limit` in all.
 
@@ -50,7 +50,10 @@ def race(
     """
     spent, alive = [0.0] * len(runs), list(range(len(runs)))
     while alive and sum(spent) < limit:
-        place = min(alive, key=lambda place: spent[place] * 3**place + head_start * (place > 0))
+        turns = [
+            spent[place] * 3**rank + head_start * (rank > 0) for rank, place in enumerate(alive)
+        ]
+        place = alive[turns.index(min(turns))]
         try:
             cost = next(runs[place])
         except StopIteration as end:

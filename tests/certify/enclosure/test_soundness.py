@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 
 from robaudit._certify.enclosure import enclose
-from robaudit._certify.enclosure.attempt import Attempt
 from robaudit._certify.enclosure.branching import Brancher
-from robaudit._certify.enclosure.quotas import by_quotas
-from robaudit._certify.enclosure.tuning.framing import Recipe
+from robaudit._certify.enclosure.quotas import by_quotas, level_quotas
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
@@ -97,8 +95,8 @@ def small_panel(seed, units=4, periods=6):
 def by_cases(problem, most):
     """The largest size up to `most` that quotas and branches prove, within a little work."""
     for k in range(most, 0, -1):
-        attempt = Attempt(Claim.about(problem, Budget()).then(Narrow(k)), Recipe())
-        run, spent = by_quotas(attempt, Brancher(lambda rows: None), 0), 0.0
+        claim = Claim.about(problem, Budget()).then(Narrow(k))
+        run, spent = by_quotas(claim, level_quotas(claim, k), Brancher(lambda rows: None)), 0.0
         try:
             while spent < 0.4:
                 spent += next(run)

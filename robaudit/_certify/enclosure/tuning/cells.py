@@ -15,7 +15,6 @@ _MANY_SETS = 17_000
 _MOST_NODED = 60_000
 _MOST_LISTED = 150_000
 _BATCH_ROWS = 2_500
-_LOOSEST = 1.8
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,6 @@ def choose_batches(view: View, losses: Floats, tolerance: float, *, nodes: bool)
     paid = int(np.bincount(wide.cell, case.cost == 0).max())
     plans = {size: _plan(size, case.left + paid, has_slopes) for size in set(sizes.tolist())}
     sets = np.array([plans[size][1] for size in sizes.tolist()])
-    # Lists see only the ellipsoid, so they are of no use where the intervals are much narrower.
-    rows = view.rows
-    loose = np.bincount(wide.cell, 4 * rows.radius**2 - (_LOOSEST * (rows.high - rows.low)) ** 2)
-    sets *= loose[cells] <= 0
     listed = (sets > 0) & (np.cumsum(sets) <= _MOST_LISTED)
     noded = ~listed & (sizes <= _MOST_NODED) & (nodes and not has_slopes)
     noded &= np.cumsum(sizes * noded) <= _MOST_NODED

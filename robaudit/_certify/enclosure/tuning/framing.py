@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robaudit._certify.enclosure import work
-from robaudit._certify.enclosure.tuning.leverage import Regressors, capped, rare_rows
+from robaudit._certify.enclosure.tuning.leverage import Regressors, capped, rare_rows, tamed
 from robaudit._certify.enclosure.tuning.relations import vanishing
 from robaudit._core.arrays import Floats, Indices, Mask, group_sums, largest
 from robaudit._core.problem import SignProblem
@@ -24,12 +24,13 @@ class Recipe:
     """A kind of layout.
 
     promote: whether all buckets become columns, and not only those that k rows cannot move far.
-    ceiling: no row keeps a leverage above this many k-ths. ∞ trusts every row.
+    ceiling: no row keeps a leverage above this many k-ths. ∞ trusts every row, and None
+        lowers the trust only as far as a box seems to need.
     box_cost: boxes are used if a pass over the hat matrix costs at most this.
     """
 
     promote: bool = False
-    ceiling: float = np.inf
+    ceiling: float | None = None
     box_cost: float = _DEAREST_BOX
 
 
@@ -43,7 +44,7 @@ def recipes(claim: Claim) -> work.Paced[list[Recipe]]:
     differs = all_at_once and len(_promoted(claim, k, everything=False)) < cells
     ceilings = [ceiling for ceiling in _CEILINGS if ceiling < k * leverage.max()]
     cheap = _DEAREST_BOX / 20
-    found = [Recipe(), *([Recipe(True, box_cost=cheap)] if differs else [])]
+    found = [Recipe(), Recipe(differs, np.inf, cheap)]
     for ceiling in ceilings:
         found += [
             Recipe(promote, ceiling, cheap) for promote in ([True, False] if differs else [False])
@@ -63,13 +64,18 @@ def choose_layout(claim: Claim, recipe: Recipe) -> work.Paced[Layout]:
     design = Regressors.of(ground.user, np.isin(ground.regression.bucket, layout.promoted))
     # A direction on about k rows or fewer can vanish, and then no region holds the fit.
     even = layout.trust * ground.regression.weights.mean() / ground.regression.weights
-    suspect = yield from rare_rows(design, even, free, 1.15 * left)
+    # The rows under a quota cannot all go, so their directions stay.
+    loose = free & (case.level == 0)
+    suspect = yield from rare_rows(design, even, loose, 1.15 * left)
     if suspect.any():
         layout = replace(layout, group=_rare_groups(claim, layout, suspect))
         yield 4 * work.frame_cost(*design.columns.shape)
-    if np.isfinite(recipe.ceiling):
+    if recipe.ceiling != np.inf and design.columns.shape[1]:
         start = layout.trust * (layout.group == 0)
-        weights = yield from capped(design, start, free, recipe.ceiling / left)
+        if recipe.ceiling is None:
+            weights = yield from tamed(design, start, loose, left)
+        else:
+            weights = yield from capped(design, start, free, recipe.ceiling / left)
         trust = np.where(start > 0, np.maximum(weights, _LEAST_TRUST), layout.trust)
         layout = replace(layout, trust=np.where(trust > 0.9, 1.0, trust))
     if layout.group.any() or not layout.trust.all():

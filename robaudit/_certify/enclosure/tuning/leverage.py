@@ -10,6 +10,9 @@ from robaudit._core.arrays import Floats, Indices, Mask, group_sums, largest, ro
 from robaudit._kernel.frame import Span
 
 _PASSES = 10
+_PROBES = 48
+# No k rows should carry more than this share of any direction.
+_MOST_CARRIED = 0.8
 _PEELS = 5
 _PEELED_SHARE = 0.3
 _PEELED_WEIGHT = 1e-7
@@ -20,7 +23,7 @@ _RIDGE = 1e-11
 
 @dataclass(frozen=True)
 class Regressors:
-    """(n, d) shared columns, and (n, r) columns with a coefficient in each cell."""
+    """Orthonormal (n, d) shared columns, and (n, r) columns with a coefficient in each cell."""
 
     columns: Floats
     cell: Indices
@@ -39,6 +42,13 @@ class Regressors:
 
     def weighted(self, weights: Floats) -> tuple[Floats, Floats]:
         """The (d, d) Gram matrix after the cells, and the leverage that goes when each row goes."""
+        gram, whitened, own = self.whitened(weights)
+        return gram, row_squares(whitened) / np.maximum(1 - own, 1e-6)
+
+    def whitened(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """That matrix, the columns made orthonormal, and each row's leverage in its cell."""
+        if (weights == 1).all():
+            return np.eye(self.columns.shape[1]), self.columns, row_squares(self.local)
         root = np.sqrt(weights)[:, None]
         columns, local, own = self.columns * root, self.local * root, np.zeros(len(weights))
         cells = int(self.cell.max()) + 1
@@ -50,7 +60,7 @@ class Regressors:
             own += unit[:, 0] ** 2
         gram = columns.T @ columns + _RIDGE * np.eye(columns.shape[1])
         whitened = columns @ np.linalg.inv(np.linalg.cholesky(gram)).T
-        return gram, row_squares(whitened) / np.maximum(1 - own, 1e-6)
+        return gram, whitened, own
 
 
 def capped(design: Regressors, start: Floats, free: Mask, ceiling: float) -> work.Paced[Floats]:
@@ -73,6 +83,23 @@ def capped(design: Regressors, start: Floats, free: Mask, ceiling: float) -> wor
     return weights
 
 
+def tamed(design: Regressors, start: Floats, free: Mask, k: int) -> work.Paced[Floats]:
+    """`capped` with the highest ceiling at which no k rows seem to carry most of a direction."""
+    weights = start
+    for ceiling in (16, 8, 4, 2, 1.4, 1):
+        columns = design.whitened(weights)[1]
+        leverage = row_squares(columns) * free
+        if leverage[largest(leverage, k)].sum() <= _MOST_CARRIED:
+            break
+        probes = largest(leverage, _PROBES)
+        carried = np.partition((columns[probes] @ columns.T) ** 2 * free, -k)[:, -k:].sum(axis=1)
+        yield 3 * work.frame_cost(*columns.shape)
+        if (carried <= _MOST_CARRIED * leverage[probes]).all():
+            break
+        weights = yield from capped(design, start, free, ceiling / k)
+    return weights
+
+
 def rare_rows(design: Regressors, start: Floats, free: Mask, limit: float) -> work.Paced[Mask]:
     """The free rows that may carry a direction alone, with no more than `limit` others.
 
@@ -84,14 +111,17 @@ def rare_rows(design: Regressors, start: Floats, free: Mask, limit: float) -> wo
     yield cost
     if leverage[largest(leverage, int(limit) + 1)].sum() < 0.5:
         return peeled
+    rare = peeled.copy()
     while True:
         batch = int(max(min(limit, most / _PEELS), peeled.sum() / 4)) + 1
         peeled[largest(leverage * ~peeled, batch)] = True
         peeled &= free
         leverage = design.weighted(start * _PEELED_WEIGHT**peeled)[1] * free
         yield cost
-        rare, count = peeled & (leverage > 1 / limit), peeled.sum()
+        before, rare, count = rare, peeled & (leverage > 1 / limit), peeled.sum()
         if count >= min(4 * batch, free.sum()) and count > 2 * rare.sum() + limit:
             return rare
         if count >= min(most, free.sum()):
-            return rare if 2 * rare.sum() <= count + _PEELS else np.zeros_like(rare)
+            # Where every peel finds more, the rows are too few for the columns, and none is rare.
+            is_settled = 2 * rare.sum() <= count + _PEELS or rare.sum() == before.sum()
+            return rare if is_settled else np.zeros_like(rare)

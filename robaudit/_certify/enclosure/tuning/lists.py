@@ -14,9 +14,9 @@ from robaudit._kernel.steps import Lists
 from robaudit._kernel.view import Rows, View
 
 # Multipliers of the ball, in units of how far a gain can move on it.
-_LADDER = np.array([2e-3, 0.03, 0.08, 0.18, 0.35, 0.6, 1.0])
+_LADDER = np.array([2e-3, 0.03, 0.08, 0.16, 0.24, 0.333, 0.6, 1.0])
 # A repair is made for this share of a multiplier, so that the kernel's pivots stay clear of zero.
-_CLEARANCE = 0.98
+_CLEARANCE = 0.995
 _MOST_REPAIRS = 12
 _RIDGE = 1e-9
 
@@ -47,20 +47,20 @@ class _Bound:
     def __init__(self, view: View, rows: Rows, q: Floats, price: float, most: int) -> None:
         self.view, self.rows, self.q, self.most = view, rows, q, most
         self.spread = max(rows.moves.shape[2], 2)
-        self.background = price * max(1, view.case.left / 4) / self.spread
         root = own_moves(rows)
         left, lengths, _ = np.linalg.svd(root, full_matrices=False)
         lengths = lengths * (lengths > 1e-4 * lengths[:, :1]) / np.sqrt(self.spread)
-        # w = embed·(1, z), and z = recover·Δ.
+        # w = embed·(1, z), z = recover·Δ, and the ball is where that form is at most zero.
         self.embed = np.concatenate([-rows.residual[..., None], left * lengths[:, None]], axis=2)
         self.recover = (left / np.where(lengths > 0, lengths, np.inf)[:, None]).swapaxes(1, 2)
+        self.ball = np.diag(np.append(-1.0, np.full(lengths.shape[1], 1 / self.spread)))
         self.off, self.q_off = off_local(rows.local), off_local(rows.q_local)
         sets, self.values = q_side(view, rows, q, price, most)
         self.sets = np.vstack([sets, np.ones(q.shape[1], dtype=bool)])
 
         reach = lengths.max(axis=1, initial=0.0) * np.sqrt(self.spread)
         scale = reach * (1.3 * np.sqrt(row_squares(rows.residual)) + reach)
-        self.scale = np.minimum(scale, 3 * price + np.sqrt(scale * price)) + 1e-6 * price
+        self.scale = np.minimum(scale, 3 * price) + 1e-6 * price
         self.multipliers = np.multiply.outer(_LADDER, self.scale)
         self.multipliers[0] = np.minimum(self.multipliers[0], 2e-3 * price)
 
@@ -69,6 +69,12 @@ class _Bound:
         best = (self.values + np.vstack([at_centre, -row_squares(rows.residual)])).argmin(axis=0)
         everything = np.arange(len(q))
         self.form, removed, lost = self._gain(everything, best)
+        # In a wide region no repair may bend the bound downwards. In a narrow one it has to.
+        squares = row_squares(rows.residual) + 0.1 * np.minimum(price, reach**2) + 1e-9 * price
+        spare = np.maximum(2 * squares[:, None] - lengths**2, 1e-3 * lengths**2)
+        constant = squares + np.minimum(price, reach**2) - self.values[best, everything]
+        self.room = self.embed.swapaxes(1, 2) @ self.embed
+        self.room += np.column_stack([constant, spare])[..., None] * np.eye(self.room.shape[1])
         self.demand = Demand(removed.astype(np.float64), np.zeros(q.shape), lost)
 
     def excess(self, cells: Indices) -> Floats:
@@ -81,23 +87,24 @@ class _Bound:
     def repair(self, cells: Indices, chosen: Indices) -> None:
         """Raise h over these sets' gains, at the multiplier for which that costs least."""
         gain, removed, lost = self._gain(cells, chosen)
-        ball = np.diag(np.append(-1.0, np.full(gain.shape[1] - 1, 1 / self.spread)))
-        gaps = gain - self.form[cells] - _CLEARANCE * self.multipliers[:, cells, None, None] * ball
-        # Curvature is measured against what the cell has left, so that no repair takes much more.
-        moves = self.embed[cells, :, 1:]
-        left, turn = np.linalg.eigh(moves.swapaxes(1, 2) @ moves - self.form[cells, 1:, 1:])
-        whiten, restore = np.zeros((2, *gain.shape))
-        whiten[:, 0, 0] = restore[:, 0, 0] = 1.0
-        stretch = np.sqrt(np.maximum(1 + left / self.background, 1e-3))[:, None]
-        whiten[:, 1:, 1:], restore[:, 1:, 1:] = turn / stretch, turn * stretch
-        gaps = whiten.swapaxes(1, 2) @ gaps @ whiten
-        best = np.maximum(np.linalg.eigvalsh(gaps), 0).sum(axis=2).argmin(axis=0)
-        values, vectors = np.linalg.eigh(gaps[best, np.arange(len(cells))])
-        added = restore @ vectors * np.sqrt(np.maximum(values, 0))[:, None]
+        balls = _CLEARANCE * self.multipliers[:, cells, None, None] * self.ball
+        gaps = gain - self.form[cells] - balls
+        # The gaps are measured against what the cell has left, so that no repair takes much more.
+        left, turn = np.linalg.eigh(self.room[cells] - self.form[cells])
+        stretch = np.sqrt(np.maximum(left, 1e-4 * left[:, -1:]))[:, None]
+        measured = (turn / stretch).swapaxes(1, 2) @ gaps @ (turn / stretch)
+        best = np.maximum(np.linalg.eigvalsh(measured), 0).sum(axis=2).argmin(axis=0)
+        sizes, axes = np.linalg.eigh(measured[best, np.arange(len(cells))])
+        added = (turn * stretch) @ axes * np.sqrt(np.maximum(sizes, 0))[:, None]
         self.form[cells] += added @ added.swapaxes(1, 2)
 
-        # The share of the constant's direction that the repair took is the set's chance.
-        chance = (vectors[:, 0] ** 2 * (values > 0)).sum(axis=1, keepdims=True)
+        # The set's chance is its share of the constant. If the ball binds, so is its share of that.
+        values, vectors = np.linalg.eigh(gaps[best, np.arange(len(cells))])
+        constant = vectors[:, 0] ** 2
+        shares = np.where(
+            best[:, None] > 0, (constant + (1 - constant) / self.spread) / 2, constant
+        )
+        chance = np.minimum((shares * (values > 0)).sum(axis=1, keepdims=True), 1)
         demand, width = self.demand, np.ptp(values, axis=1, keepdims=True) + 1e-100
         change = removed - demand.removal[cells]
         demand.softness[cells] += (
