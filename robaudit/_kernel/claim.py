@@ -60,7 +60,14 @@ class Claim:
     @classmethod
     def about(cls, problem: SignProblem, budget: Budget) -> "Claim":
         """Nothing yet, about every set of rows."""
-        return cls(Ground(problem, budget), Case.everything(problem.rows, problem.rows), -1)
+        ground = Ground(problem, budget)
+        return cls(ground, Case.everything(problem.rows, problem.rows), -1, origin=ground)
+
+    @property
+    def safe(self) -> int:
+        """No set of 1 to this many rows reaches the target. A claim on a branch cannot say."""
+        require(self.origin is self.ground, "the claim is about one branch only")
+        return max(self.proven, 0)
 
     @property
     def closed(self) -> bool:

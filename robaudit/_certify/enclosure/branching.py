@@ -19,9 +19,8 @@ from robaudit._kernel.steps import Halve, Quota
 # claim, and one direction has at least this share of the doubt.
 _ROWS_TO_KEEP = 6
 _DOMINANT = 0.12
-
-
 _DEEPEST = 100
+# In intervals wider than this, a branch that removes a row starts again from a new frame.
 _VERY_WIDE = 2.0
 # Halving stops unless the intervals narrow by this share over this many halvings.
 _HALVINGS, _NARROWING = 4, 0.1

@@ -1,16 +1,20 @@
 """The search over k, and over the kinds of frame, for the largest size that can be certified."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from robaudit._certify.detours import find_detours, suits_detours
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.attempt import PATIENT, Attempt
 from robaudit._certify.enclosure.branching import Brancher
+from robaudit._certify.enclosure.ladder import Ladder
 from robaudit._certify.enclosure.quotas import by_quotas, group_quotas, level_quotas
-from robaudit._certify.enclosure.tuning.framing import Recipe, recipes
+from robaudit._certify.enclosure.tuning.framing import recipes
 from robaudit._core.arrays import Indices
-from robaudit._kernel import Claim
+from robaudit._core.dense import dense_width
+from robaudit._kernel import Claim, InvalidStep
 from robaudit._kernel.steps import Narrow
 
 _FIRST_RETREAT = 0.04
@@ -18,36 +22,15 @@ _RETREAT_WITHOUT_START = 0.25
 _LARGEST_RETREAT = 0.5
 # Each recipe closes in on its limit to the first share, and the best one to the second.
 _COARSE, _FINE = 0.04, 0.001
-# A frame and its regions serve sizes down to this share of the one that they were made for.
-_REUSE = 0.85
+# Where one fit costs more than this, a retreat from a size without a region is twice as long.
 _DEAR_FRAME = 0.015
+# Detours go first with this many levels beside the largest factor's. Otherwise they follow once
+# not even this share of the aim has a region.
+_MANY_LEVELS, _FAR_SHORT = 100, 0.8
+# What the first way of branching may spend before the others get a turn.
 _FIRST_ALLOWANCE = 1.0
 # Up to this size, branching on single rows is likelier to succeed than quotas are.
 _FEW_FOR_QUOTAS = 12
-
-
-@dataclass
-class Ladder:
-    """One recipe's attempts: the least size that failed, and the last few that stalled."""
-
-    recipe: Recipe
-    failed: int
-    stalled: list[Attempt] = field(default_factory=list)
-    _made_for: int = 0
-
-    def attempt(self, root: Claim, k: int) -> Attempt:
-        """An attempt from where the nearest larger size stalled, if its frame suits."""
-        larger = [attempt for attempt in self.stalled if attempt.claim.case.k >= k]
-        if larger and k >= _REUSE * self._made_for:
-            return larger[-1].following(larger[-1].claim.then(Narrow(k)))
-        return Attempt(root.then(Narrow(k)), self.recipe)
-
-    def fail(self, attempt: Attempt) -> None:
-        self.failed = attempt.claim.case.k
-        if attempt.cutter is not None:
-            if not self.stalled or self.stalled[-1].layout is not attempt.layout:
-                self.stalled, self._made_for = [], self.failed
-            self.stalled = [*self.stalled[-2:], attempt]
 
 
 @dataclass
@@ -65,16 +48,24 @@ class Climb:
     leads: list[Indices] = field(default_factory=list)
     last: Attempt | None = None
     is_first_pass: bool = True
+    _took_detours: bool = False
 
     def __post_init__(self) -> None:
         self.best = self.root
 
     @property
     def safe(self) -> int:
-        return max(self.best.proven, 0)
+        return self.best.safe
 
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem and on `most` alone, never on the work allowed."""
+        problem = self.root.ground.problem
+        if suits_detours(problem, _MANY_LEVELS):
+            self.take_detours()
+            yield 0.0
+            # No region holds the effects of levels that have fewer rows than that.
+            if self.safe * dense_width(problem.projection) > problem.rows:
+                return
         choices = yield from recipes(self.root.then(Narrow(self.most)))
         ladders = [Ladder(recipe, self.most + 1) for recipe in choices]
         winner = ladders[0]
@@ -87,6 +78,16 @@ class Climb:
         yield from self._close_in(winner, (self.safe + winner.failed) // 2, _FINE)
         self.is_first_pass = False
         yield from self._branch(sorted(ladders, key=lambda ladder: ladder is not winner)[:3])
+
+    def take_detours(self, effort: float = 1.0) -> None:
+        """Try the bound for two large factors, which needs no region."""
+        ground, self._took_detours = self.root.ground, True
+        step = find_detours(
+            ground.problem, self.most, ground.budget, known=self.safe, effort=effort
+        )
+        if step is not None:
+            with suppress(InvalidStep):
+                self._offer(self.root.then(Narrow(self.most)).then(step))
 
     def _is_dear(self) -> bool:
         """Whether even an attempt that finds no region takes long."""
@@ -104,7 +105,7 @@ class Climb:
         return last.wide and not is_same
 
     def _offer(self, claim: Claim) -> None:
-        if claim.proven > self.best.proven and claim.origin is self.root.origin:
+        if claim.safe > self.safe:
             self.best = claim
 
     def _close_in(self, ladder: Ladder, k: int, gap: float) -> work.Paced[None]:
@@ -119,15 +120,17 @@ class Climb:
                 ladder.fail(attempt)
                 self._note_failure(attempt)
                 if attempt.cutter is None:
+                    is_far_short = k < _FAR_SHORT * self.most and not self._took_detours
+                    if is_far_short and suits_detours(self.root.ground.problem):
+                        self.take_detours()
                     retreat = max(retreat, _RETREAT_WITHOUT_START * (1 + self._is_dear()))
                 k = max((self.safe + k) // 2, k - max(1, round(retreat * k)))
                 retreat = max(retreat, min(1.5 * retreat, _LARGEST_RETREAT))
             else:
                 retreat, advance = 1.0, 4 * advance
-                middle = (
-                    (self.safe + ladder.failed) // 2 if ladder.failed <= self.most else self.most
-                )
-                k = min(middle, self.safe + advance)
+                k = self.safe + advance
+                if ladder.failed <= self.most:
+                    k = min(k, (self.safe + ladder.failed) // 2)
             if ladder.failed - self.safe <= gap * self.safe + 1:
                 return
 
@@ -157,10 +160,8 @@ class Climb:
         allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 20
         if self.safe > _FEW_FOR_QUOTAS and level_quotas(self.root.then(Narrow(self.safe)), 0):
             # The cases cost about the same for any size, so they are worth a long step.
-            allowance, advance = (
-                3 * allowance,
-                1 + min(self.most - self.safe, self.safe // 4) * 3 // 4,
-            )
+            allowance *= 3
+            advance = 1 + min(self.most - self.safe, self.safe // 4) * 3 // 4
         while self.safe < self.most:
             k = min(self.safe + advance, self.most)
             limit = 3 * allowance if k > self.safe + 1 else math.inf

@@ -1,13 +1,12 @@
 """The enclosure's lower bound for one sign problem, and how much work it gets."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from robaudit._certify.detours import find_detours, suits_detours
+from robaudit._certify.detours import suits_detours
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.climb import Climb
 from robaudit._core.arrays import Indices
@@ -15,7 +14,6 @@ from robaudit._core.budget import Budget
 from robaudit._core.dense import is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._kernel import Claim, InvalidStep, Step
-from robaudit._kernel.steps import Narrow
 
 Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 
@@ -24,9 +22,6 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 _DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 10.0, 3.0
 _FEW_ROWS, _SMALL_ANSWER = 4, 30
 _QUICK = 0.25
-# Detours go first with this many levels beside the largest factor's. Otherwise they follow a climb
-# that ends below this share of its aim.
-_MANY_LEVELS, _FAR_SHORT = 100, 0.7
 
 
 @dataclass(frozen=True)
@@ -75,16 +70,13 @@ def enclose(
     enough = climb.most if enough is None else enough
     decisive = problem.rows // 100 if decisive is None else decisive
     suggestions: list[Indices] = []
-    if detours_first := suits_detours(problem, _MANY_LEVELS):
-        # A climb's path must not depend on the effort, so it counts only where none follows.
-        is_alone = not is_quickly_dense(problem.projection)
-        _take_detours(climb, effort if is_alone else 1.0)
-        if is_alone:
-            obstacle = _obstacle(climb, enough, is_cut_short=budget.exhausted)
-            is_loose = obstacle == "budget" and not budget.exhausted
-            return Enclosure(
-                climb.safe + 1, climb.best.path, obstacle="slack" if is_loose else obstacle
-            )
+    if not is_quickly_dense(problem.projection):
+        # No attempt follows here, so the effort may steer the detours.
+        if suits_detours(problem):
+            climb.take_detours(effort)
+        obstacle: Obstacle = "budget" if budget.exhausted else "slack"
+        is_done = climb.safe >= min(enough, climb.most)
+        return Enclosure(climb.safe + 1, climb.best.path, obstacle="none" if is_done else obstacle)
     spent, is_cut_short = 0.0, budget.exhausted
     try:
         for cost in () if is_cut_short or climb.safe >= min(climb.most, enough) else climb.run():
@@ -98,11 +90,7 @@ def enclose(
             if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
                 break
     except InvalidStep:
-        obstacle = "slack" if detours_first else "margin"
-        return Enclosure(climb.safe + 1, climb.best.path, obstacle=obstacle)
-    is_far_short = climb.safe < min(enough, _FAR_SHORT * climb.most)
-    if is_far_short and not (detours_first or quick) and suits_detours(problem):
-        _take_detours(climb)
+        return Enclosure(climb.safe + 1, climb.best.path, obstacle="margin")
     return Enclosure(
         climb.safe + 1,
         climb.best.path,
@@ -110,16 +98,6 @@ def enclose(
         _set_aside(climb),
         _obstacle(climb, enough, is_cut_short=is_cut_short),
     )
-
-
-def _take_detours(climb: Climb, effort: float = 1.0) -> None:
-    """Raise the climb's best claim by detours, if they prove more."""
-    ground = climb.root.ground
-    step = find_detours(ground.problem, climb.most, ground.budget, known=climb.safe, effort=effort)
-    if step is not None:
-        with suppress(InvalidStep):
-            claim = climb.root.then(Narrow(climb.most)).then(step)
-            climb.best = claim if claim.proven > climb.best.proven else climb.best
 
 
 def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
@@ -142,6 +120,8 @@ def _set_aside(climb: Climb) -> Indices:
 def _obstacle(climb: Climb, enough: int, *, is_cut_short: bool) -> Obstacle:
     if climb.safe >= min(enough, climb.most):
         return "none"
-    if climb.last is None or (is_cut_short and climb.last.claim.case.k > 1.05 * (climb.safe + 1)):
+    if climb.last is None:
+        return "budget" if is_cut_short else "slack"
+    if is_cut_short and climb.last.claim.case.k > 1.05 * (climb.safe + 1):
         return "budget"
     return "controls" if climb.last.wide else "slack"
