@@ -13,7 +13,8 @@ from robaudit._certify.enclosure import enclose
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
-from robaudit._kernel import InvalidStep, replay
+from robaudit._kernel import Claim, InvalidStep, replay
+from robaudit._kernel.steps import Narrow, Quota
 from tests.kernel.climbing import EXHAUSTIVE, Genome
 from tests.kernel.proofs import Walk, damaged_proof, numerators, random_walk
 from tests.kernel.scenes import all_sets
@@ -54,3 +55,13 @@ def test_damaged_proofs_make_only_true_claims(seed):
         assert walk.worst <= 0
         with suppress(InvalidStep):
             assert replay(problem, proof, Budget()) < truth
+
+
+def test_a_claim_on_one_branch_gives_no_bound():
+    regression = simulate(0, 12)
+    problem = sign_problems(regression, fit(regression), 0.0)[0]
+    fork = Claim.about(problem, Budget()).then(Narrow(3)).split(Quota(np.arange(3), 2))
+    assert fork.second.proven == 2
+    with pytest.raises(InvalidStep):
+        _ = fork.second.safe
+    assert fork.join(fork.first, fork.second).safe == 0

@@ -137,7 +137,7 @@ def test_an_enclosure_bound_is_what_a_claim_has_proven():
     assert bounds <= {"1", "climb.safe + 1"}
     functions = nodes_of("_certify.enclosure.climb", ast.FunctionDef)
     (safe,) = (function for function in functions if function.name == "safe")
-    assert ast.unparse(safe.body[-1]) == "return max(self.best.proven, 0)"
+    assert ast.unparse(safe.body[-1]) == "return self.best.safe"
 
 
 def test_no_two_classes_share_a_name():
