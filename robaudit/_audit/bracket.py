@@ -17,7 +17,7 @@ from robaudit._audit.proof import (
     weakest,
 )
 from robaudit._audit.stages import audit_stages
-from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets, work_of_all_sets
+from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets, will_screen, work_of_all_sets
 from robaudit._core.arrays import Indices
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import sign_problems
@@ -99,7 +99,9 @@ def bracket_threshold(
     guide = partial(Guide, model.regression, model.fit, goal, budget=effort.budget, vcov=model.vcov)
     course = Course(most, effort.decisive(model.regression.rows, upper), guide)
     open_sizes = min(most, (upper or most + 1) - 1)
-    if effort.options.method == "auto" and work_of_all_sets(model.fit, open_sizes) <= _TINY:
+    is_tiny = work_of_all_sets(model.fit, open_sizes) <= _TINY
+    is_screened = will_screen(model.regression, model.fit, open_sizes)
+    if effort.options.method == "auto" and (is_tiny or is_screened):
         # Trying every set is quicker than branching.
         brief = replace(course, is_brief=True)
         bracket = _bracket(model, goal, sets, most + 1, effort, brief)

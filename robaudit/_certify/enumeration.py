@@ -12,7 +12,7 @@ from math import comb
 
 import numpy as np
 
-from robaudit._certify.screen import Screen
+from robaudit._certify.screen import Screen, screen_work
 from robaudit._core.arrays import Floats, Indices, Mask
 from robaudit._core.budget import Budget
 from robaudit._core.dense import dense_width, is_quickly_dense
@@ -58,6 +58,8 @@ def enumerate_sets(
     """
     if not is_quickly_dense(fitted.projection):
         return Enumerated(proven, None)
+    if regression.is_iv and not regression.is_ratio:
+        work *= _SCREEN_WORK
     if fitted.projection.absorber is not None:
         # The dense form takes a fit of its own, which only sets that are few enough repay.
         if proven > 64 or comb(regression.rows, proven) > work / 200 or budget.exhausted:
@@ -72,7 +74,7 @@ def enumerate_sets(
             return Enumerated(proven, None)
         trial = _Signs(problems, regression.controls.shape[1])
     elif (screen := Screen.of(regression, fitted, threshold)) is not None:
-        trial, work = screen, _SCREEN_WORK * work
+        trial = screen
     else:
         return Enumerated(proven, None)
     side = fitted.side(threshold)
@@ -99,6 +101,16 @@ def enumerate_sets(
         if in_doubt:
             return Enumerated(size, None)
     return Enumerated(max(proven, min(most, rows) + 1), None)
+
+
+def will_screen(regression: Regression, fitted: Fit, most: int) -> bool:
+    """Whether the estimate is IV but no ratio, and all sets of up to `most` rows are in reach."""
+    if not regression.is_iv or regression.is_ratio:
+        return False
+    width = dense_width(fitted.projection) + regression.instruments.shape[1]
+    count, sizes = 1 + regression.endogenous.shape[1], range(1, min(most, 65) + 1)
+    needed = sum(screen_work(regression.rows, width, count, size) for size in sizes)
+    return needed < _SCREEN_WORK * WORK_LIMIT
 
 
 def _is_clear(rest: Regression, refitted: Fit, threshold: float) -> bool:

@@ -138,10 +138,8 @@ class Screen:
         return screen if screen.cleared(*whole).all() else None
 
     def work(self, size: int) -> float:
-        """What `doubtful` costs, in units of which a billion take in the order of a second."""
-        (rows, width), count = self.wide.shared.shape, len(self.wide.products)
-        per_set = 45 + 12 * count**2 + 3 * factorial(count) + width / 2
-        return float(comb(rows, size) * per_set + comb(rows, max(size - 2, 0)) * 3e5)
+        rows, width = self.wide.shared.shape
+        return screen_work(rows, width, len(self.wide.products), size)
 
     def cleared(self, narrow: tuple[Floats, Floats], wide: tuple[Floats, Floats]) -> Mask:
         """Errors of e in entries of up to μ move a determinant by at most p!·p·e·(μ + e)^(p−1)."""
@@ -187,6 +185,14 @@ class Screen:
                 together = narrow.bucket[first] == narrow.bucket[second]
                 pairs = pairs[(left[first] > 0) & (left[second] > together)] + start
                 yield np.column_stack([np.tile(np.array(gone, np.intp), (len(pairs), 1)), pairs])
+
+
+def screen_work(rows: int, width: int, count: int, size: int) -> float:
+    """What one size costs for `count` regressors, in units of which a billion take a second."""
+    if count > _MOST_REGRESSORS or size > 64 or comb(rows, size) > 1e18:
+        return np.inf
+    per_set = 45 + 12 * count**2 + 3 * factorial(count) + width / 2
+    return float(comb(rows, size) * per_set + comb(rows, max(size - 2, 0)) * 3e5)
 
 
 def _downdated(products: Floats, columns: Floats, pivots: Floats) -> Floats:

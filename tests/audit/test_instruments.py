@@ -10,6 +10,7 @@ import robaudit
 from robaudit._audit.curves import trace_curves
 from robaudit._audit.run import examine
 from robaudit._certificate import certificate_bytes, read_certificate
+from robaudit._certify.instruments import Covered
 from robaudit._core.budget import Budget
 from robaudit._data import open_source
 
@@ -57,6 +58,13 @@ def test_a_gate_is_decided_and_proven_again(frame):
     options = replace(result.options, effort=0.02)
     raised = replace(result, lower=40, certificates={"enclosure": 40}, options=options)
     assert "can be proven" in " ".join(raised.verify(frame).faults)
+
+
+def test_small_sets_are_enumerated_where_no_cover_is_found(frame, monkeypatch):
+    monkeypatch.setattr("robaudit._audit.proof.find_cover", lambda *_, **__: Covered())
+    result = robaudit.audit(frame, SEVERAL, coef="x", max_k=3)
+    assert result.certificates == {"enclosure": 1, "enumeration": 4}
+    assert not result.verify(frame).faults
 
 
 def test_the_figure_has_steps_between_the_estimate_and_the_target(frame):

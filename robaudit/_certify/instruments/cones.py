@@ -31,6 +31,8 @@ _LEAST_WIDTH = 2e-3
 # The levels at which an edge is tried by itself, and how often a link that fails is halved.
 _LEVELS = (0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
 _HALVINGS = 2
+# A link whose ends are further apart than this ratio is halved untried.
+_LONGEST_LINK = 3.5
 _NO_BASIS = np.empty((0, 0))
 
 
@@ -138,13 +140,14 @@ class ConeFinder:
     ) -> work.Paced[list[float] | None]:
         """Levels that lead from the inner end, which is one of them, to the outer."""
         inner, outer = ends
-        for clause in links(vertex, inner, outer):
-            tree = yield from self.prover.either(*(partial(product.problem, c) for c in clause))
-            if tree is None:
-                break
-            trees[clause] = tree
-        else:
-            return [inner]
+        if outer < _LONGEST_LINK * inner:
+            for clause in links(vertex, inner, outer):
+                tree = yield from self.prover.either(*(partial(product.problem, c) for c in clause))
+                if tree is None:
+                    break
+                trees[clause] = tree
+            else:
+                return [inner]
         chain: list[float] = []
         middle = (inner * outer) ** 0.5
         for half in ((inner, middle), (middle, outer)) if halvings else ():

@@ -11,7 +11,7 @@ from robaudit._core.budget import Budget
 from robaudit._kernel.instruments.cone import Minor, Product, clauses, vertices
 from robaudit._kernel.instruments.either import Tree, check_either
 from robaudit._kernel.instruments.system import Mixture, System
-from robaudit._kernel.steps import Array, real, require, whole
+from robaudit._kernel.steps import Array, InvalidStep, real, require, whole
 
 # The conditions for p endogenous regressors number p·2^(p − 1).
 MOST_REGRESSORS = 6
@@ -77,7 +77,11 @@ def check_cover(system: System, cover: Cover, budget: Budget) -> int:
     require(len(cover.parts) == len(matrices(system)), "a determinant is left out")
     for (rows, columns), part in zip(matrices(system), cover.parts, strict=True):
         left, right = real(part.left, count, count), real(part.right, count, count)
-        _check_part(system, rows @ left, columns @ right, part.cones, k, budget)
+        try:
+            with np.errstate(all="ignore"):
+                _check_part(system, rows @ left, columns @ right, part.cones, k, budget)
+        except np.linalg.LinAlgError as error:
+            raise InvalidStep("a matrix could not be factored") from error
     return k
 
 

@@ -14,6 +14,8 @@ from robaudit._kernel.steps import InvalidStep, require
 
 # An added control must keep this share of its own digits in every row.
 _LARGEST_ROUNDING = 1e-6
+# Between this and its inverse, products of sums of squares neither underflow nor overflow.
+_LONGEST = 1e70
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,9 @@ class System:
         Where N(S) exceeds the margin, that of the exact combinations is positive, and stays so if
         they move by twice the rank tolerance times their `lengths`.
         """
+        for part in (a, b, controls or a):
+            is_moderate = (part.lengths > 1 / _LONGEST) & (np.abs(part.values) < _LONGEST)
+            require(is_moderate.all(), "a combination is too large or too small")
         whole = self.regression
         nothing = whole.instruments[:, :0]
         regression = replace(

@@ -228,6 +228,7 @@ BAD_COVERS = {
     "not a number": lambda cover, own: with_part(cover, right=np.full((1, 1), np.nan)),
     "singular basis": lambda cover, own: with_cone(cover, basis=own.basis[:, [0, 0]]),
     "huge basis": lambda cover, own: with_cone(cover, basis=own.basis * 1e200),
+    "vanishing basis": lambda cover, own: with_cone(cover, basis=own.basis * 1e-170),
     "small basis": lambda cover, own: with_cone(cover, basis=own.basis[:1]),
     "negative width": lambda cover, own: with_cone(cover, widths=-own.widths),
     "narrow cone": lambda cover, own: with_cone(cover, widths=own.widths / 3),
