@@ -50,6 +50,13 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
             f"regressions, so with {options.method.upper()} nothing above 1 is certified.",
             "Use the method auto.",
         )
+    if (absorber := model.fit.projection.absorber) is not None and not absorber.is_whole:
+        return Finding(
+            "conditioning",
+            "An absorbed slope or effect looks redundant over all rows together, but may not be "
+            "so in each row, so nothing above 1 is certified.",
+            "Check the variables of slopes for missing-value codes, and the weights for extremes.",
+        )
     if not is_quickly_dense(model.fit.projection):
         return Finding(
             "effects",

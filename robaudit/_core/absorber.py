@@ -18,6 +18,7 @@ from robaudit._core.arrays import (
 from robaudit._core.effect import Effect
 from robaudit._core.leverage import SparseRows
 from robaudit._core.redundancy import centred, independent_columns, needed_levels
+from robaudit._core.resolution import finest_resolution, is_negligible
 from robaudit._core.schur import (
     MOST_DIRECT,
     Schur,
@@ -27,7 +28,7 @@ from robaudit._core.schur import (
     in_buckets,
     times,
 )
-from robaudit._core.slopes import BucketSpan, bucket_span
+from robaudit._core.slopes import BucketSpan, bucket_span, unconfirmed_slopes
 from robaudit._errors import InputError
 
 # Without weights, a level is redundant if less than this share of its sum of squares is its own.
@@ -52,6 +53,7 @@ class Absorber:
     gram, shared: (L, L) design′ · design, and (buckets · (1 + s), L) units′ · design.
     is_exact: whether the L columns are known to be independent. If not, `rank` may be too high.
     is_doubtful: whether some level was too nearly redundant to tell.
+    lacks_levels, lacks_slopes: whether one was left out that some row may need.
     """
 
     span: BucketSpan
@@ -64,6 +66,13 @@ class Absorber:
     schur: Schur
     is_exact: bool
     is_doubtful: bool
+    lacks_levels: bool = False
+    lacks_slopes: bool = False
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the columns are known to span every absorbed term, on every subset of rows."""
+        return not (self.is_doubtful or self.lacks_levels or self.lacks_slopes)
 
     @property
     def rank(self) -> int:
@@ -121,9 +130,19 @@ class Absorber:
 
 
 def absorb(bucket: Indices, weights: Floats, slopes: Floats, effects: Sequence[Effect]) -> Absorber:
+    """The span of these terms, without the columns that seem redundant."""
+    absorber = _independent(bucket, weights, slopes, effects)
+    if slopes.shape[1] and unconfirmed_slopes(absorber.span, bucket, slopes).any():
+        return replace(absorber, lacks_slopes=True)
+    return absorber
+
+
+def _independent(
+    bucket: Indices, weights: Floats, slopes: Floats, effects: Sequence[Effect]
+) -> Absorber:
     """Leave out redundant levels: by the graph of each pair of factors, and then by rank."""
     factors = [bucket, *(effect.level for effect in effects if effect.values is None)]
-    effects = [centred(effect, factors) for effect in effects]
+    given, effects = effects, [centred(effect, factors) for effect in effects]
     needed = needed_levels(bucket, effects)
     is_pair = len(effects) == len(factors) - 1 == 1 and not slopes.shape[1]
     root = np.sqrt(weights)
@@ -143,11 +162,21 @@ def absorb(bucket: Indices, weights: Floats, slopes: Floats, effects: Sequence[E
     absorber = _assembled(bucket_span(bucket, weights, slopes), effects, needed, root, is_exact)
     if not live.all():
         # Sums of squares have half the digits, so the rows must confirm what they left out.
-        left_out = root * times(
-            even.design, ~live * np.random.default_rng(0).uniform(1, 2, len(live))
-        )
-        left = absorber.residualise(left_out[:, None])[0]
-        is_doubtful |= bool(np.linalg.norm(left) > RANK_TOLERANCE * np.linalg.norm(left_out))
+        tallest = np.zeros(len(live) + 1)
+        np.maximum.at(tallest, even.columns, np.abs(even.values))
+        mixture = ~live * np.random.default_rng(0).uniform(1, 2, len(live))
+        left_out = root * times(even.design, mixture / np.maximum(tallest[:-1], ROUNDOFF))
+        left = absorber.residualise(left_out[:, None])[0][:, 0]
+        is_left = bool(np.linalg.norm(left) > RANK_TOLERANCE * np.linalg.norm(left_out))
+        is_doubtful |= is_left
+        shares = [finest_resolution(bucket, slope, is_centred=True) for slope in slopes.T]
+        shares += [
+            finest_resolution(raw.level, raw.values, is_centred=own is not raw)
+            for raw, own in zip(given, effects, strict=True)
+            if raw.values is not None
+        ]
+        is_hidden = bool(shares) and not is_negligible(np.abs(left / root).max(), min(shares))
+        absorber = replace(absorber, lacks_levels=is_left or is_hidden)
     return replace(absorber, is_doubtful=absorber.is_doubtful or is_doubtful)
 
 

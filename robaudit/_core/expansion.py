@@ -1,4 +1,8 @@
-"""Absorbed terms as dense columns of full rank, with their raw values."""
+"""Absorbed terms as dense columns, with their raw values.
+
+A column is left out only where the rows confirm that it is redundant, so the result spans the terms
+on every subset. It has full rank unless some were in doubt.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +11,8 @@ import numpy as np
 from robaudit._core.absorber import absorb
 from robaudit._core.arrays import NO_BUCKET, Floats, Indices, Mask
 from robaudit._core.effect import Effect
-from robaudit._core.slopes import bucket_span
+from robaudit._core.redundancy import needed_levels
+from robaudit._core.slopes import bucket_span, unconfirmed_slopes
 from robaudit._errors import InternalError
 
 
@@ -16,19 +21,18 @@ def effect_columns(bucket: Indices, slopes: Floats, effects: Sequence[Effect]) -
     absorber = absorb(bucket, np.ones(len(bucket)), slopes, effects)
     if not absorber.is_exact:
         raise InternalError("These effects have too many levels to be made dense.")
+    kept = needed_levels(bucket, effects) if absorber.lacks_levels else absorber.needed
     return [
         _columns(effect.level, effect.values, needed)
-        for effect, needed in zip(effects, absorber.needed, strict=True)
+        for effect, needed in zip(effects, kept, strict=True)
     ]
 
 
 def slope_columns(bucket: Indices, slopes: Floats) -> list[Floats]:
     """For each slope, a column in each bucket where it adds to the constant and earlier slopes."""
     span = bucket_span(bucket, np.ones(len(bucket)), slopes)
-    return [
-        _columns(span.code, slope, live)
-        for slope, live in zip(slopes.T, span.live.T[1:], strict=True)
-    ]
+    kept = span.live[:, 1:] | unconfirmed_slopes(span, bucket, slopes)
+    return [_columns(span.code, slope, own) for slope, own in zip(slopes.T, kept.T, strict=True)]
 
 
 def _columns(level: Indices, values: Floats | None, needed: Mask) -> Floats:

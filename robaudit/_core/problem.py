@@ -65,15 +65,16 @@ def sign_problems(
     OLS has one. A just-identified IV estimate is a ratio and has two: the reduced form, then the
     first stage. For other IV estimates the list is empty: they need a cover (docs/instruments.md).
 
-    If the fit left a control out, the margin is ∞: that control may come back on a subset. A
-    refit speaks for its own rows alone, and may lose controls.
+    If the fit left out a control, or an absorbed column that some row may need, the margin is ∞:
+    it may come back on a subset. A refit speaks for its own rows alone, and may lose controls.
     """
     if regression.is_iv and not regression.is_ratio:
         return []
-    if fitted.projection.absorber is None:
+    if (absorber := fitted.projection.absorber) is None:
         regression = regression.dense()
     columns, lengths = fitted.partialled, np.maximum(fitted.lengths, fitted.spreads)
-    is_whole = is_refit or fitted.projection.basis.shape[1] >= regression.controls.shape[1]
+    has_controls = fitted.projection.basis.shape[1] >= regression.controls.shape[1]
+    is_whole = is_refit or (has_controls and (absorber is None or absorber.is_whole))
     lead = 2 if regression.is_iv else 1
     a = np.ascontiguousarray(columns[:, lead])
 

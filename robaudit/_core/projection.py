@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robaudit._core.arrays import RANK_TOLERANCE, ROUNDOFF, Floats, Indices, group_sums, row_squares
+from robaudit._core.arrays import (
+    RANK_TOLERANCE,
+    ROUNDOFF,
+    Floats,
+    Indices,
+    Mask,
+    group_sums,
+    row_squares,
+)
 from robaudit._core.demeaning import triangular_factor, within, within_error
 from robaudit._core.regression import NO_BUCKET, Regression
+from robaudit._core.resolution import finest_resolution, is_negligible
 from robaudit._core.separation import WEAK, Columns, returning_columns, separated, strong_columns
 from robaudit._core.slopes import renumbered
 
@@ -158,9 +167,21 @@ def _project_beside_absorbed(regression: Regression) -> Projection:
     error = _basis_error(errors, factor, transform, regression.rows) + 2 * np.linalg.norm(again)
     condition = singular.max(initial=1.0) / singular[kept].min(initial=1.0)
     span = absorber.span
-    is_doubtful = absorber.is_doubtful or is_weak(singular) or is_weak(span.own)
+    is_doubtful = not absorber.is_whole or is_weak(singular) or is_weak(span.own)
+    involved = np.isfinite(lengths) & (1 - row_squares(directions[kept].T) > _SPANNED)
+    if involved.any() and not is_doubtful:
+        is_doubtful = _may_come_back(regression, involved, singular[~kept].max(initial=0.0))
     buckets = span.code, span.units[:, 0], len(span.own)
     return Projection(basis, *buckets, float(condition), float(error), absorber, is_doubtful)
+
+
+def _may_come_back(regression: Regression, involved: Mask, share: float) -> bool:
+    """Whether a combination of these controls, with this share left, may count in some rows."""
+    everywhere, weights = np.zeros(regression.rows, dtype=np.intp), regression.weights
+    is_centred = bool((regression.bucket != NO_BUCKET).all())
+    columns = regression.controls.T[involved]
+    finest = min(finest_resolution(everywhere, own, is_centred=is_centred) for own in columns)
+    return not is_negligible(share, finest * np.sqrt(weights.min() / weights.mean()))
 
 
 def _basis_error(errors: Floats, factor: Floats, transform: Floats, rows: int) -> float:

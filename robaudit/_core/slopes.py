@@ -14,6 +14,7 @@ from robaudit._core.arrays import (
     group_sums,
 )
 from robaudit._core.demeaning import within, within_error
+from robaudit._core.resolution import is_negligible, resolution
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,26 @@ def bucket_span(bucket: Indices, weights: Floats, slopes: Floats) -> BucketSpan:
         made = within_error(len(bucket)) + errors[:, :place].sum(axis=1) + 8 * place * ROUNDOFF
         errors[live, place] = 2 * made[live] / own[live, place]
     return BucketSpan(code, units, own, float(errors.max(initial=0.0)))
+
+
+def unconfirmed_slopes(span: BucketSpan, bucket: Indices, slopes: Floats) -> Mask:
+    """(buckets, s) the slopes that the span leaves out, though some row may need them.
+
+    None is needed where it is constant, or where the live columns are as many as the rows. The
+    others are judged without weights, which could hide a row as a code does.
+    """
+    code, buckets = span.code, len(span.own)
+    sizes, member = np.bincount(code, minlength=buckets), np.zeros(buckets, dtype=np.intp)
+    member[code] = np.arange(len(code))
+    varies = group_sums(code, 1.0 * (slopes != slopes[member[code]]), buckets) > 0
+    suspects: Mask = varies & ~span.live[:, 1:] & (sizes > span.live.sum(axis=1))[:, None]
+    rows = np.flatnonzero(np.isin(code, np.nonzero(suspects)[0]))
+    if not len(rows):
+        return suspects
+    even = bucket_span(bucket, np.ones(len(code)), slopes)
+    finest = np.min([resolution(code[rows], slope, buckets) for slope in slopes[rows].T], axis=0)
+    is_spanned = is_negligible(even.own[:, 1:] * np.sqrt(sizes)[:, None], finest[:, None])
+    return suspects & (even.live[:, 1:] | ~is_spanned)
 
 
 def renumbered(level: Indices) -> tuple[Indices, int]:
