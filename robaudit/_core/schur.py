@@ -9,6 +9,10 @@ from scipy.linalg import cho_solve, lapack
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from robaudit._core.arrays import Floats, Indices
+from robaudit._core.threads import hold_new_blas
+
+# Every user of scipy.linalg imports this module, and does so only once an audit is under way.
+hold_new_blas()
 
 Sparse: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
 

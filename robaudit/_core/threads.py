@@ -5,9 +5,9 @@ cut into pieces that do not depend on the thread count, and the pieces run side 
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -15,6 +15,7 @@ Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 8
 _BLOCK_ROWS = 16_384
+_OPEN: list[ExitStack] = []
 
 
 def thread_count() -> int:
@@ -42,11 +43,28 @@ def row_blocks(rows: int) -> list[slice]:
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
 
 
-def serial_blas() -> AbstractContextManager[object]:
+@contextmanager
+def serial_blas() -> Iterator[None]:
     """A context in which BLAS uses one thread."""
+    _keep_freed_memory()
+    with ExitStack() as limits:
+        _OPEN.append(limits)
+        try:
+            limits.enter_context(_one_thread())
+            yield
+        finally:
+            _OPEN.remove(limits)
+
+
+def hold_new_blas() -> None:
+    """Extend an open `serial_blas` to a library that was loaded within it, as scipy's own is."""
+    for outermost in _OPEN[:1]:
+        outermost.enter_context(_one_thread())
+
+
+def _one_thread() -> AbstractContextManager[object]:
     from threadpoolctl import threadpool_limits
 
-    _keep_freed_memory()
     limits: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
     return limits
 
