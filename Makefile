@@ -21,7 +21,7 @@ outputs = --json "$(RESULTS_DIR)/$(1).json" --table "$(RESULTS_DIR)/$(1).md"
 # Tests and benchmarks look for the studies' files here, and skip what needs them otherwise.
 export ROBAUDIT_DATA ?= $(DATA_DIR)
 
-.PHONY: help demo test lint installs lowest data simulated reproduce bench exhaustive
+.PHONY: help demo test lint installs lowest data simulated reproduce bench corpus exhaustive
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
@@ -71,9 +71,13 @@ endif
 bench: $(DEV) ## Measure speed, memory and tightness
 	"$(BIN)/python" -m benchmarks
 
+corpus: $(DEV) ## Score the regressions in CORPUS=folder; FLAGS="--jobs 2" and so on
+	"$(BIN)/python" -m benchmarks.corpus "$(or $(CORPUS),$(ROBAUDIT_CORPUS))" $(FLAGS)
+
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
 	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/kernel tests/certify tests/audit/test_validity.py \
-		tests/model/test_rounding.py tests/commands/test_refusals.py -s
+		tests/model/test_rounding.py tests/commands/test_refusals.py \
+		tests/certificate/test_format.py tests/audit/test_effort.py -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)
 	"$(BIN)/python" -m datasets.simulate $* "$@"

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands
+from benchmarks import certificates, commands
 from benchmarks.measure import python
 
 
@@ -14,8 +14,8 @@ def dense(_: Path) -> None:
 
 
 def main() -> None:
-    parts = commands.studies, commands.oregon, commands.scaling, commands.workers
-    by_name = {part.__name__: part for part in (*parts, commands.startup, dense)}
+    parts = commands.studies, certificates.certificates, commands.oregon, commands.scaling
+    by_name = {part.__name__: part for part in (*parts, commands.workers, commands.startup, dense)}
     parser = argparse.ArgumentParser(description="Measure speed, memory and tightness.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
     names = parser.parse_args().parts or list(by_name)

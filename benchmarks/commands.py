@@ -24,9 +24,11 @@ def studies(_: Path) -> None:
         where = ("--if", study.where) if study.where else ()
         return audit(directory / study.file, study.formula, *where, *flags)
 
+    defaults: dict[Study, Run] = {}
+
     def by_default() -> Rows:
         for study in present:
-            measured = run(study)
+            measured = defaults[study] = run(study)
             result = measured.result
             bounds = study.paper, result["lower"], result["upper"], study.best_known
             yield study.name, f"{result['data']['rows_used']:,}", *bounds, *measured.cost
@@ -37,12 +39,14 @@ def studies(_: Path) -> None:
                 measured = run(study, "--method", "ohare")
                 searches = measured.result["searches"]
                 bounds = measured.result["lower"], searches["amip"], searches["kzc"]
-                yield study.name, *bounds, *measured.cost
+                ratio = f"{defaults[study].seconds / measured.seconds:.1f}"
+                yield study.name, *bounds, *measured.cost, ratio
 
     header = "Regression", "Rows", "Paper", "Lower", "Upper", "Best known", "Time", "Memory"
     table("Default options (target: 15 s)", header, by_default())
-    header = "Regression", "OHARE", "AMIP", "KZC", "Time", "Memory"
-    table("--method ohare (targets: 5 s, 500 MB)", header, by_ohare())
+    header = "Regression", "OHARE", "AMIP", "KZC", "Time", "Memory", "Default over this"
+    title = "--method ohare (targets: 5 s, 500 MB; on Nightlights a ratio of 3.5)"
+    table(title, header, by_ohare())
 
 
 def oregon(scratch: Path) -> None:

@@ -20,11 +20,12 @@ _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 @dataclass(frozen=True)
 class Run:
-    """Seconds on the clock, peak resident memory in MB, and standard output."""
+    """Seconds on the clock, peak resident memory in MB, standard output, and CPU seconds."""
 
     seconds: float
     megabytes: float
     output: str
+    cpu: float
 
     @property
     def result(self) -> dict[str, Any]:
@@ -35,20 +36,27 @@ class Run:
         return f"{self.seconds:.1f} s", f"{self.megabytes:,.0f} MB"
 
 
-def python(*arguments: object) -> Run:
-    """Run the interpreter once, and stop the benchmark if it fails."""
+def python(*arguments: object, **environment: str) -> Run:
+    """Run the interpreter once, with these further variables. Stop the benchmark if it fails."""
     command = [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=errors)
+        process = subprocess.Popen(
+            command, stdout=output, stderr=errors, env=os.environ | environment
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
         if process.returncode:
-            raise SystemExit(f"{' '.join(command)} failed:\n{errors.read()}")
-        return Run(seconds, usage.ru_maxrss * _RSS_UNIT / 1e6, output.read())
+            raise SystemExit(f"{' '.join(command)} failed:\n{errors.read() or output.read()}")
+        return Run(
+            seconds,
+            usage.ru_maxrss * _RSS_UNIT / 1e6,
+            output.read(),
+            usage.ru_utime + usage.ru_stime,
+        )
 
 
 def audit(data: Path, formula: str, *flags: str) -> Run:

@@ -1,0 +1,192 @@
+"""python -m benchmarks.corpus FOLDER: the score on published regressions. See docs/benchmarks.md.
+
+Each entry of the folder's corpus.json is audited with default options, in a process of its own on
+one thread. Exit code 1 if a fit disagrees with the record or a bound contradicts a known set.
+"""
+
+import argparse
+import hashlib
+import json
+import math
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import python, table
+
+_ROOT = Path(__file__).parent.parent
+_ONE_THREAD = dict.fromkeys(("ROBAUDIT_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+_AUDIT = (
+    "import json, sys, robaudit; file, formula, options = sys.argv[1:]; "
+    "print(json.dumps(robaudit.audit(file, formula, **json.loads(options)).to_dict()))"
+)
+_CLOSE, _FALL = 0.8, 0.03
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One audit. After an `error`, the other fields say nothing."""
+
+    rows: int = 0
+    estimate: float = 0.0
+    lower: int = 1
+    upper: int | None = None
+    seconds: float = 0.0
+    cpu: float = 0.0
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Scored:
+    """An entry of the corpus beside its audit."""
+
+    entry: Mapping[str, Any]
+    measured: Measured
+
+    @property
+    def name(self) -> str:
+        return str(self.entry["name"])
+
+    @property
+    def best_known(self) -> int | None:
+        return min(filter(None, (self.measured.upper, self.entry["upper"])), default=None)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.measured.lower == self.measured.upper
+
+    @property
+    def is_close(self) -> bool:
+        known = self.best_known or math.inf
+        return not self.measured.error and self.measured.lower >= _CLOSE * known
+
+    @property
+    def is_open(self) -> bool:
+        """Whether `--require 1%` is undecided, or there is no answer."""
+        measured, gate = self.measured, self.entry["n"] // 100
+        return bool(measured.error) or measured.lower <= gate < (measured.upper or math.inf)
+
+    @property
+    def has_fallen(self) -> bool:
+        return bool(self.measured.lower < (1 - _FALL) * self.entry["lower"])
+
+    def faults(self) -> Iterator[str]:
+        entry, measured = self.entry, self.measured
+        if measured.error:
+            yield measured.error
+            return
+        if measured.rows != entry["n"]:
+            yield f"N is {measured.rows}, not {entry['n']}"
+        if not math.isclose(measured.estimate, entry["estimate"], rel_tol=1e-6):
+            yield f"the estimate is {measured.estimate}, not {entry['estimate']}"
+        if measured.lower > (self.best_known or math.inf):
+            yield f"the lower bound {measured.lower} is above a known set of {self.best_known}"
+
+    def line(self) -> Sequence[object]:
+        entry, measured = self.entry, self.measured
+        marks = {"exact": self.is_exact, "open": self.is_open, "fell": self.has_fallen}
+        remarks = [*(mark for mark, holds in marks.items() if holds), *self.faults()]
+        bounds = measured.lower, measured.upper, entry["lower"], entry["upper"]
+        times = f"{measured.seconds:.1f} s", f"{measured.cpu:.1f} s"
+        return self.name, f"{entry['n']:,}", *bounds, *times, ", ".join(remarks)
+
+
+def measure(folder: Path, entry: Mapping[str, Any], saved: Path, *, fresh: bool) -> Measured:
+    """The entry's audit, from an earlier run of the same source and data if there is one."""
+    file, options = folder / entry["file"], json.dumps(entry["options"])
+    if not file.is_file():
+        return Measured(error=f"{file} does not exist")
+    key = hashlib.sha256(f"{entry['formula']}{options}".encode() + file.read_bytes()).hexdigest()
+    path = saved / f"{key}.json"
+    if path.exists() and not fresh:
+        return Measured(**json.loads(path.read_text(encoding="utf-8")))
+    try:
+        run = python("-c", _AUDIT, file, entry["formula"], options, **_ONE_THREAD)
+    except SystemExit as failure:
+        return Measured(error=str(failure).strip().splitlines()[-1])
+    result = run.result
+    figures = result["data"]["rows_used"], result["estimate"], result["lower"], result["upper"]
+    measured = Measured(*figures, run.seconds, run.cpu)
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=saved, delete=False) as partial:
+        json.dump(asdict(measured), partial)
+    Path(partial.name).replace(path)
+    return measured
+
+
+def score(scored: Sequence[Scored]) -> dict[str, object]:
+    def named(chosen: Sequence[Scored]) -> str:
+        return f"{len(chosen)} ({', '.join(own.name for own in chosen)})" if chosen else "0"
+
+    slowest = max(scored, key=lambda own: own.measured.seconds)
+    busiest = max(scored, key=lambda own: own.measured.cpu)
+    return {
+        "Regressions": len(scored),
+        "Exact": sum(own.is_exact for own in scored),
+        "Lower at least 80% of the best known set": sum(own.is_close for own in scored),
+        "1% gates left open": named([own for own in scored if own.is_open]),
+        "Slowest, by the clock": f"{slowest.measured.seconds:.1f} s ({slowest.name})",
+        "Slowest, in CPU time": f"{busiest.measured.cpu:.1f} s ({busiest.name})",
+        "Fell by more than 3%": named([own for own in scored if own.has_fallen]),
+        "Faults": named([own for own in scored if any(own.faults())]),
+    }
+
+
+def _source_digest() -> str:
+    sources = sorted((_ROOT / "robaudit").rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description="Score robaudit on a corpus of regressions.")
+    parser.add_argument("folder", type=Path, help="holds corpus.json and the data")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="run only these entries")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="run N at a time")
+    parser.add_argument("--json", type=Path, metavar="PATH", help="write every figure")
+    parser.add_argument("--fresh", action="store_true", help="redo finished audits")
+    parser.add_argument(
+        "--saved",
+        type=Path,
+        default=_ROOT / "results" / "corpus",
+        metavar="DIR",
+        help="keep finished audits here",
+    )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    given = parser.parse_args(arguments)
+    if not (listing := given.folder / "corpus.json").is_file():
+        parser.error(f"{listing} does not exist; run `make corpus CORPUS=folder`")
+    entries = json.loads(listing.read_text(encoding="utf-8"))
+    if unknown := set(given.only or ()) - {entry["name"] for entry in entries}:
+        parser.error(f"the corpus has no entry {', '.join(sorted(unknown))}")
+    entries = [entry for entry in entries if not given.only or entry["name"] in given.only]
+    saved = given.saved / _source_digest()
+    saved.mkdir(parents=True, exist_ok=True)
+    scored: list[Scored] = []
+
+    def run(entry: Mapping[str, Any]) -> Scored:
+        return Scored(entry, measure(given.folder, entry, saved, fresh=given.fresh))
+
+    def lines() -> Iterator[Sequence[object]]:
+        with ThreadPoolExecutor(max(given.jobs, 1)) as pool:
+            for own in pool.map(run, entries):
+                scored.append(own)
+                yield own.line()
+
+    bounds = "Lower", "Upper", "Record's lower", "Record's upper"
+    table("The corpus", ("Regression", "Rows", *bounds, "Time", "CPU", ""), lines())
+    table("Score", ("Measure", "Now"), score(scored).items())
+    if given.json is not None:
+        audits = {own.name: asdict(own.measured) for own in scored}
+        text = json.dumps({"score": score(scored), "audits": audits}, indent=2)
+        given.json.write_text(text + "\n", encoding="utf-8")
+    return int(any(any(own.faults()) for own in scored))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
