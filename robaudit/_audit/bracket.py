@@ -19,6 +19,7 @@ from robaudit._audit.proof import (
 from robaudit._audit.stages import audit_stages
 from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets, will_screen, work_of_all_sets
 from robaudit._core.arrays import Indices
+from robaudit._core.budget import Budget
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.problem import sign_problems
 from robaudit._kernel.instruments import problems_of
@@ -73,16 +74,19 @@ def with_suggestions(
         return sets
     most = effort.most(model.regression.rows)
     with effort.share(1.0) as budget:
-        better = improve(
-            model.regression,
-            model.fit,
-            goal,
-            orders,
-            best=best,
-            floor=lower,
-            most=most,
-            budget=budget,
-            vcov=model.vcov,
+        better = budget.finish(
+            partial(
+                improve,
+                model.regression,
+                model.fit,
+                goal,
+                orders,
+                best=best,
+                floor=lower,
+                most=most,
+                budget=budget,
+                vcov=model.vcov,
+            )
         )
     return sets if better is None or better is best else {**sets, "guided": better}
 
@@ -131,6 +135,8 @@ def _bracket(
         else:
             (problem,) = problems_of(model.regression, model.fit, threshold)
             proofs = (prove(problem, upper_bound(sets), enough, effort, course),)
+    if not proofs:
+        return Bracket(threshold, {}, sets)
     proofs = tuple(replace(own, threshold=threshold, index=at) for at, own in enumerate(proofs))
     certificates = weakest([proof.certificates for proof in proofs])
     lower = max(certificates.values(), default=1)
@@ -141,27 +147,28 @@ def _bracket(
     bracket = Bracket(threshold, certificates, sets, proofs, stages)
     if effort.options.method == "auto" and certificates:
         work = WORK_LIMIT * (1.0 if course.is_brief else effort.options.effort)
-        return _with_enumeration(model, threshold, bracket, enough, effort, work)
+        with effort.share(1.0) as budget:
+            narrow = partial(_with_enumeration, model, threshold, bracket, enough, budget, work)
+            return budget.finish(narrow) or bracket
     return bracket
 
 
 def _with_enumeration(
-    model: Model, threshold: float, bracket: Bracket, enough: int, effort: Effort, work: float
+    model: Model, threshold: float, bracket: Bracket, enough: int, budget: Budget, work: float
 ) -> Bracket:
     """Narrow the bracket by trying every set within it, as far as they are few."""
     most = min(enough, bracket.upper or enough) - 1
     if bracket.lower > most:
         return bracket
-    with effort.share(1.0) as budget:
-        tried = enumerate_sets(
-            model.regression,
-            model.fit,
-            threshold,
-            proven=bracket.lower,
-            most=most,
-            budget=budget,
-            work=work,
-        )
+    tried = enumerate_sets(
+        model.regression,
+        model.fit,
+        threshold,
+        proven=bracket.lower,
+        most=most,
+        budget=budget,
+        work=work,
+    )
     certificates, sets = dict(bracket.certificates), dict(bracket.sets)
     if tried.lower > bracket.lower:
         certificates["enumeration"] = tried.lower

@@ -51,7 +51,7 @@ def recorded_curves(result: PlainResult) -> Curves:
 def trace_curves(examination: Examination, budget: Budget) -> Curves:
     """Add the classic searches' paths, and certify thresholds on the way to the target.
 
-    The time limit starts afresh, so that an audit which used it up still gets its figure.
+    It gets what the audit left of the budget. A new budget gets the recorded time limit.
     """
     result, sets = examination.result, examination.bracket.sets
     recorded = recorded_curves(result)
@@ -67,10 +67,9 @@ def trace_curves(examination: Examination, budget: Budget) -> Curves:
         limits = {**recorded.limits, **_paper_limits(examination)} if recorded.limits else {}
         by_paper_alone = len(limits) > 1 and result.options.method != "auto"
         if limits and not by_paper_alone:
-            budget.deadline = None
             effort = start_effort(result.options, budget)
             limits["steps"] = _stepped_limit(examination, list(paths.values()), effort)
-        return Curves(paths, limits, _intervals(examination))
+        return Curves(paths, limits, budget.finish(lambda: _intervals(examination)) or ())
 
 
 def _paper_limits(examination: Examination) -> dict[str, Floats]:
@@ -125,7 +124,7 @@ def _intervals(examination: Examination) -> tuple[tuple[int, float, float], ...]
     ends = [(0, model.fit.estimate, model.standard_error)]
     best = smallest(examination.bracket.sets)
     if best is not None and best.estimate is not None:
-        ends.append((best.size, best.estimate, error_without(model, best.rows)))
+        ends.append((best.size, best.estimate, best.error or error_without(model, best.rows)))
     return tuple(
         (size, estimate, error.critical_value(alpha) * error.value)
         for size, estimate, error in ends

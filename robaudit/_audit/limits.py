@@ -10,7 +10,7 @@ from robaudit._result.records import Finding, Stop
 
 
 def stop_reason(model: Model, bracket: Bracket, effort: Effort) -> Stop | None:
-    if effort.cut_short:
+    if effort.cut_short or effort.budget.has_given_up:
         return "interrupt" if effort.budget.interrupted else "time-limit"
     rows = model.regression.rows
     return "max-k" if bracket.upper is None and effort.most(rows) < rows else None
@@ -26,7 +26,11 @@ def limit_notes(
 def hard_limits(
     model: Model, bracket: Bracket, options: Options, stopped: Stop | None
 ) -> list[Finding]:
-    findings = (_uncertified(model, bracket, options), _stop(options, stopped))
+    is_early = stopped in ("time-limit", "interrupt") and options.target != "significance"
+    findings = (
+        None if is_early else _uncertified(model, bracket, options),
+        _stop(options, stopped),
+    )
     return [finding for finding in findings if finding is not None]
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from robaudit._audit.effort import Effort
 from robaudit._certify.detours import suits_detours
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
+from robaudit._certify.paper import EffectBounds
 from robaudit._certify.paper.choice import PAPER_METHODS, paper_method
 from robaudit._core.arrays import Floats
+from robaudit._core.budget import Budget
 from robaudit._core.dense import dense_problem, is_quickly_dense
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InternalError
 from robaudit._kernel.instruments import System
+from robaudit._result.options import Options
 from robaudit._search import Guide, Removal
 
 Sets = Mapping[str, Removal | None]
@@ -95,14 +99,23 @@ def prove(
                 quick=quick or course.is_brief,
             )
         certificates["enclosure"] = min(enclosure.lower, enough)
-    if not (certificates and (quick or effort.budget.exhausted)) and (
-        method := paper_method(problem, most, options.method, options.msn)
-    ):
+    if not (certificates and (quick or effort.budget.exhausted)):
         with effort.share(1.0) as budget:
-            dense, most = dense_problem(problem), min(most, enough - 1)
-            bounds = PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)
-        certificates[method], effects[method] = bounds.lower, bounds.upper_effect
+            paper = budget.finish(partial(_by_paper, problem, most, enough, options, budget))
+        for method, bounds in (paper or {}).items():
+            certificates[method], effects[method] = bounds.lower, bounds.upper_effect
     return Proof(aim, certificates, effects, enclosure, guided=guide.best if guide else None)
+
+
+def _by_paper(
+    problem: SignProblem, most: int, enough: int, options: Options, budget: Budget
+) -> dict[str, EffectBounds]:
+    """The paper's method, if one is due. That depends on `most`, so not on the effort."""
+    method = paper_method(problem, most, options.method, options.msn)
+    if method is None:
+        return {}
+    dense, most = dense_problem(problem), min(most, enough - 1)
+    return {method: PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)}
 
 
 def _prove_system(

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.collapse import with_collapse
 from robaudit._audit.effort import Effort, stop_on_interrupt
-from robaudit._audit.explain import explain
+from robaudit._audit.explain import explain, features_of
 from robaudit._audit.limits import limit_notes, stop_reason
 from robaudit._audit.proof import sizes, smallest
 from robaudit._audit.targets import bracket_target
 from robaudit._audit.witness import describe_witness
 from robaudit._certify.paper.spectral import require_few_rows
 from robaudit._core.budget import Budget
-from robaudit._core.dense import require_dense_form
+from robaudit._core.dense import dense_width, require_dense_form
 from robaudit._core.threads import serial_blas
 from robaudit._data import Source
 from robaudit._model import Model
@@ -25,6 +25,9 @@ from robaudit._result.options import Options
 from robaudit._result.records import PlainResult, Sample
 from robaudit._search import Removal
 from robaudit._version import __version__
+
+# A fit with this many products takes some tenths of a second.
+_LARGE = 5e8
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ def start_effort(options: Options, budget: Budget) -> Effort:
     if options.time_limit is not None:
         deadline = time.monotonic() + options.time_limit
         budget.deadline = min(deadline, budget.deadline or deadline)
+    budget.final, budget.has_given_up = budget.deadline, False
     return Effort(options, budget)
 
 
@@ -71,7 +75,13 @@ def examine_model(
         require_dense_form(model.fit.projection, options.method)
     if options.msn == "spectral" and options.method != "enclosure":
         require_few_rows(rows, "The spectral back end", "Use --msn rti.")
-    bracket, collapse = with_collapse(model, bracket_target(model, effort))
+    budget, width = effort.budget, dense_width(model.fit.projection)
+    budget.is_large = rows * (width + 40) ** 2 > _LARGE
+    found = bracket_target(model, effort)
+    bracket, collapse = budget.finish(lambda: with_collapse(model, found)) or (found, None)
+    features = (
+        budget.finish(lambda: features_of(model, bracket, options)) if options.explain else ()
+    )
     findings = () if collapse is None else (collapse,)
     lower, upper, best = bracket.lower, bracket.upper, smallest(bracket.sets)
     stopped = stop_reason(model, bracket, effort)
@@ -112,7 +122,8 @@ def examine_model(
     )
     if options.explain:
         result = replace(
-            result, explanation=(*explain(model, bracket, options, stopped), *findings)
+            result,
+            explanation=(*explain(model, bracket, options, stopped, features or ()), *findings),
         )
     return Examination(result, model, bracket)
 

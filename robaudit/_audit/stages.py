@@ -33,8 +33,8 @@ def audit_stages(
     enough: int,
     effort: Effort,
     course: Course,
-) -> tuple[StageAudit, StageAudit]:
-    """Bounds for the reduced form and for the first stage.
+) -> tuple[StageAudit, ...]:
+    """Bounds for the reduced form and for the first stage; none if the time runs out first.
 
     The paper's methods bound each in full. Otherwise the reduced form is proven only up to the
     size that is known to suffice, and the first stage only up to the reduced form's bound.
@@ -50,7 +50,10 @@ def audit_stages(
     elif upper is not None:
         enough = min(enough, upper)
         course = replace(course, most=min(course.most, upper - 1))
-    reduced_form, first_stage = stage_regressions(model, threshold)
+    stages = effort.budget.finish(lambda: stage_regressions(model, threshold))
+    if stages is None:
+        return ()
+    reduced_form, first_stage = stages
     with effort.share(0.7):
         reduced = _audit_stage(model, reduced_form, problems[0], searched, enough, effort, course)
     if not in_full:

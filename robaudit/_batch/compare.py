@@ -1,5 +1,7 @@
 """Certificates that an entry asks for beside the audit's own."""
 
+from functools import partial
+
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import require_order
 from robaudit._audit.run import Examination
@@ -25,9 +27,8 @@ def compare(examination: Examination, methods: tuple[str, ...], effort: Effort) 
         lower = (result.upper or effort.most(model.regression.rows)) + 1 if problems else 1
         for problem in problems:
             with effort.share(1.0) as budget:
-                lower = min(
-                    lower, paper_bound(name, problem, effort.options.msn, lower - 1, budget)
-                )
+                bound = partial(paper_bound, name, problem, effort.options.msn, lower - 1, budget)
+                lower = min(lower, budget.finish(bound) or 1)
         bounds[name] = lower
     require_order(bounds, result.searches)
     return {name: bounds[name] for name in methods}

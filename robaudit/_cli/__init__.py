@@ -5,6 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -14,6 +15,7 @@ from robaudit._cli.run import run
 from robaudit._cli.shell import Exit, emit, tell
 from robaudit._cli.verify import verify
 from robaudit._cli.windows import with_home
+from robaudit._core.budget import has_abandoned_work
 from robaudit._errors import InputError, InternalError
 from robaudit._version import __version__
 
@@ -47,6 +49,17 @@ def _robaudit(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code. Commands end with `typer.Exit(code)`."""
+    code = _exit_code(arguments)
+    if arguments is None and has_abandoned_work():
+        # The outputs are written. Python would wait for a factorisation that nobody needs.
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(code)
+    return code
+
+
+def _exit_code(arguments: Sequence[str] | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

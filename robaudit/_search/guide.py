@@ -51,6 +51,10 @@ class Guide:
         self._latest = [order, *self._latest][:_STARTS]
         is_due = self._count == self._due
         self._due *= _GROWTH if is_due else 1
+        self.budget.finish(lambda: self._search(order, is_due=is_due))
+        return None if self.best is None else self.best.size
+
+    def _search(self, order: Indices, *, is_due: bool) -> None:
         if self._may_search and (is_due or not self._pursuit.removable.is_iterative):
             self._keep(first_crossing(self._pursuit, order[: self.most], self.budget))
         if self._may_search and is_due:
@@ -58,7 +62,6 @@ class Guide:
             self._keep(
                 swaps(pursuit, self._latest, explore=False, floor=1, most=most, budget=budget)
             )
-        return None if self.best is None else self.best.size
 
     @property
     def _may_search(self) -> bool:

@@ -31,16 +31,28 @@ def search(
     a smaller set than those before them, and have a key only if they find one. They are left out
     with `classic_only`. With `vcov`, each set comes with the standard error of its refit.
     """
-    pursuit = Pursuit(regression, fitted, goal, budget, vcov)
-    found: dict[str, Removal | None] = {}
-    for name, method in (("amip", amip), ("kzc", kzc)):
-        best = None
-        for side in pursuit.sides:
-            best = method(pursuit, side, most=pursuit.room(best, most), budget=budget) or best
-        found[name] = best
-    if classic_only:
-        return found
+    found: dict[str, Removal | None] = {"amip": None, "kzc": None}
 
+    def run() -> None:
+        pursuit = Pursuit(regression, fitted, goal, budget, vcov)
+        _classic(pursuit, found, most, budget)
+        if not classic_only:
+            _stronger(pursuit, found, most, budget)
+
+    budget.finish(run)
+    return found.copy()
+
+
+def _classic(pursuit: Pursuit, found: dict[str, Removal | None], most: int, budget: Budget) -> None:
+    for name, method in (("amip", amip), ("kzc", kzc)):
+        for side in pursuit.sides:
+            room = pursuit.room(found[name], most)
+            found[name] = method(pursuit, side, most=room, budget=budget) or found[name]
+
+
+def _stronger(
+    pursuit: Pursuit, found: dict[str, Removal | None], most: int, budget: Budget
+) -> None:
     known = sorted(filter(None, found.values()), key=lambda removal: removal.size)
     most = pursuit.room(known[0] if known else None, most)
     if most > 0 and not budget.exhausted and (cell := cells(pursuit, most=most, budget=budget)):
@@ -49,7 +61,6 @@ def search(
     starts = [removal.rows for removal in known]
     if swapped := swaps(pursuit, starts, explore=True, floor=1, most=most, budget=budget):
         found["swaps"] = swapped
-    return found
 
 
 def improve(

@@ -1,4 +1,5 @@
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
@@ -116,3 +117,38 @@ def test_a_set_found_after_the_proof_is_held_against_it(monkeypatch):
     monkeypatch.setattr("robaudit._search.guide.first_crossing", too_small)
     with pytest.raises(InternalError, match="'guided' reached the target with 1"):
         audit(panel(), FORMULA, method="enclosure")
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "_search.run.kzc",
+        "_audit.stages.stage_regressions",
+        "_kernel.claim.orthonormal",
+        "_audit.proof.dense_problem",
+        "_audit.bracket.enumerate_sets",
+        "_audit.collapse.fit",
+        "_audit.explain.awkward_features",
+    ],
+)
+def test_an_interrupt_does_not_wait_for_a_step_that_cannot_poll(monkeypatch, step):
+    released, waited = threading.Event(), []
+
+    def endless(*_, **__):
+        signal.raise_signal(signal.SIGINT)
+        waited.append(not released.wait(30))
+        raise RuntimeError("nobody is listening")
+
+    monkeypatch.setattr("robaudit._audit.run._LARGE", 0)
+    monkeypatch.setattr("robaudit._core.budget._GRACE", 0.01)
+    monkeypatch.setattr(f"robaudit.{step}", endless)
+    result = audit(panel(), IV_FORMULA, explain=True, effort=1e-4)
+    assert (result.stopped, waited) == ("interrupt", [])
+    released.set()
+    assert 1 <= result.lower <= (result.upper or 150)
+
+
+def test_steps_on_a_thread_of_their_own_give_the_same_result(monkeypatch):
+    inline = audit(panel(), IV_FORMULA, explain=True)
+    monkeypatch.setattr("robaudit._audit.run._LARGE", 0)
+    assert audit(panel(), IV_FORMULA, explain=True) == inline

@@ -73,13 +73,14 @@ def enclose(
     if not is_quickly_dense(problem.projection):
         # No attempt follows here, so the effort may steer the detours.
         if suits_detours(problem):
-            climb.take_detours(effort)
+            budget.finish(lambda: climb.take_detours(effort))
         obstacle: Obstacle = "budget" if budget.exhausted else "slack"
         is_done = climb.safe >= min(enough, climb.most)
         return Enclosure(climb.safe + 1, climb.best.path, obstacle="none" if is_done else obstacle)
     spent, is_cut_short = 0.0, budget.exhausted
     try:
-        for cost in () if is_cut_short or climb.safe >= min(climb.most, enough) else climb.run():
+        is_done = is_cut_short or climb.safe >= min(climb.most, enough)
+        for cost in () if is_done else budget.paced(climb.run()):
             while climb.leads:
                 suggestions.append(climb.leads.pop(0))
                 size = None if follow is None else follow(suggestions[-1])

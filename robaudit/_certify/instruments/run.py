@@ -63,7 +63,7 @@ def find_cover(
     prover = Prover(budget)
     ascent, spent = _Ascent(CoverFinder(ConeFinder(system, prover))), 0.0
     enough, followed = most if enough is None else enough, 0
-    for cost in ascent.run(min(most, rows - 1)):
+    for cost in budget.paced(ascent.run(min(most, rows - 1))):
         for lead in filter(len, prover.leads[followed:]):
             size = None if follow is None else follow(lead)
             enough = enough if size is None else min(enough, size - 1)
