@@ -8,9 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from robaudit._certify.detours import find_detours
+from robaudit._certify.detours import find_detours, framing
 from robaudit._core.budget import Budget
-from robaudit._core.regression import Effect
+from robaudit._core.fit import fit
+from robaudit._core.problem import sign_problems
+from robaudit._core.regression import Effect, Regression
 from robaudit._kernel import InvalidStep, detours, replay
 from robaudit._kernel.steps import Detours
 from tests.certify.detours.graphs import KINDS, dummies, holds, kept_masks, residuals, two_way
@@ -176,6 +178,40 @@ def test_a_small_factor_outside_the_groupings_counts_as_its_dummies(seed):
     model = replace(regression, controls=regression.controls[:, :0], effects=(Effect(third),))
     columns = np.column_stack([dummies(*groups), detours.dense_controls(model, groups)])
     assert np.abs(residuals(dummies(third), columns, kept_masks(len(third), 0))).max() < 1e-12
+
+
+def with_small_factor(seed, rows=22):
+    """Three factors. The third explains much of x, and in odd seeds leaves rows in no level."""
+    rng = np.random.default_rng(seed)
+    first, second = (rng.permutation(rows) % 2 for _ in range(2))
+    third = rng.permutation(rows) % (2 + seed // 2 % 2) - seed % 2
+    weights = 10 ** rng.uniform(-1, 1, rows) if seed % 3 else np.ones(rows)
+    x = rng.normal(size=rows) + 3 * third**2
+    y = x + 0.1 * (1 + seed % 4) * rng.standard_t(4, size=rows) - 5 * third
+    effects = Effect(second), Effect(third)
+    regression = Regression.build(y, x, bucket=first, weights=weights, effects=effects)
+    return sign_problems(regression, fit(regression), 0.0)[0], np.array([first, second])
+
+
+def test_dense_dummies_prove_no_more_than_enumeration(monkeypatch):
+    sizes = []
+    for seed in range(2 * len(SEEDS)):
+        problem, groups = with_small_factor(seed)
+        monkeypatch.setattr(framing, "choose_groups", lambda *_, own=groups: own)
+        if (step := find_detours(problem, 3, Budget(), effort=0.4)) is None:
+            continue
+        assert len(step.cycles) == 2 + seed // 2 % 2
+        sizes.append(min(checked(problem, step), 3))
+        assert holds(problem, sizes[-1])
+
+        # With the least N over these sets as its margin, the same step must fall short.
+        regression, kept = problem.regression, kept_masks(problem.rows, sizes[-1])
+        factors = dummies(*groups, regression.effects[1].level)
+        design = np.sqrt(regression.weights)[:, None] * factors
+        left = residuals(np.column_stack([problem.a, problem.b]), design, kept)
+        least = left.prod(axis=2).sum(axis=1).min()
+        assert checked(replace(problem, margin=least), step) < sizes[-1]
+    assert len(sizes) > len(SEEDS) and min(sizes) >= 1 and max(sizes) >= 2
 
 
 def test_p_may_not_leak_into_a_control():
