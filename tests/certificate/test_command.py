@@ -47,6 +47,24 @@ def test_every_sign_problem_is_saved_and_needed(cli, formula, flags, parts):
         assert checked.code == 1 and "with this certificate only 1 is proven" in checked.words
 
 
+def test_no_label_or_copied_part_passes_a_bound_that_a_set_refutes(cli):
+    panel(60).to_csv("small.csv", index=False)
+    cli("run", "small.csv", IV_FORMULA, "--target", "2sigma", *SAVE)
+    honest, (index, numbers) = recorded(), members(Path("r.cert").read_bytes())
+    claim, every = honest["upper"] + 1, index["content"]["parts"]
+    assert len(every) > 1 and cli(*CHECK).code == 0
+    forged = {**honest, "lower": claim, "upper": None, "exact": False, "witness": None}
+    forged |= {"searches": {}, "reduced_form": None, "first_stage": None}
+    copies = [{**part, "steps": every[0]["steps"]} for part in every]
+    for parts in (every, every[:1] * len(every), copies):
+        index["content"]["parts"] = parts
+        Path("r.cert").write_bytes(zipped(index, numbers))
+        for label in ("enclosure", "ohare", "combined", "enumeration", "other"):
+            Path("r.json").write_text(json.dumps({**forged, "certificates": {label: claim}}))
+            checked = cli(*CHECK)
+            assert checked.code == 1 and f"recorded as {claim}, but with this" in checked.words
+
+
 def test_the_papers_bound_is_named_and_computed_again(cli):
     cli("run", "panel.csv", FORMULA, "--method", "ohare", *SAVE)
     assert "The lower bound comes from OHARE" in cli(*CHECK).words
