@@ -29,11 +29,11 @@ class Effort:
         return min(rows, self.options.max_k or rows)
 
     def decisive(self, rows: int, upper: int | None) -> int | None:
-        """The removals that the gate asks about, unless there is none or a set refutes it."""
+        """What an open gate asks about, or 1% of the rows if more. None without such a gate."""
         if self.options.require is None:
             return None
         gate = judge(str(self.options.require), rows, 0, upper)
-        return None if gate.status == "refuted" else gate.rows
+        return None if gate.status == "refuted" else max(gate.rows, rows // 100)
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[Budget]:

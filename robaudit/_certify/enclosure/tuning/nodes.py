@@ -52,9 +52,16 @@ def choose_nodes(
     _remember(grid, choice, constants[0], penalty)
 
     slope = own - (1 - choice.shares)[..., None] * apart
-    blend = choice.gradient, choice.spread, choice.anchors
-    arrays = (grid.means, grid.q_means, splits, 1 - bend, slope, *blend)
+    blend = choice.gradient, _shortened(choice.spread), _shortened(choice.anchors)
+    arrays = (grid.means, grid.q_means, splits, 1 - bend, _shortened(slope), *blend)
     return Nodes(cells, *(array.astype(np.float32) for array in arrays)), grid, demand
+
+
+def _shortened(values: Floats) -> Floats:
+    """Rounded to 16 significant bits, which leaves a byte of each number for compression."""
+    fraction, exponent = np.frexp(values)
+    rounded: Floats = np.ldexp(np.rint(fraction * 2.0**16), exponent - 16)
+    return rounded
 
 
 def _span(rows: Rows, cap: Floats) -> tuple[Floats, Floats]:
