@@ -76,7 +76,7 @@ corpus: $(DEV) ## Score the regressions in CORPUS=folder; FLAGS="--jobs 2" and s
 
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
 	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/kernel tests/certify tests/audit/test_validity.py \
-		tests/model/test_rounding.py tests/commands/test_refusals.py \
+		tests/units tests/model/test_rounding.py tests/commands/test_refusals.py \
 		tests/certificate/test_format.py tests/audit/test_effort.py -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)

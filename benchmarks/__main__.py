@@ -15,7 +15,10 @@ def dense(_: Path) -> None:
 
 def main() -> None:
     parts = commands.studies, certificates.certificates, commands.oregon, commands.scaling
-    by_name = {part.__name__: part for part in (*parts, commands.workers, commands.startup, dense)}
+    by_name = {
+        part.__name__: part
+        for part in (*parts, commands.units, commands.workers, commands.startup, dense)
+    }
     parser = argparse.ArgumentParser(description="Measure speed, memory and tightness.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
     names = parser.parse_args().parts or list(by_name)

@@ -79,6 +79,19 @@ def scaling(scratch: Path) -> None:
     table("Simulated two-way panel (targets: 2 minutes, 3 GB, ratio 15)", header, rows())
 
 
+def units(scratch: Path) -> None:
+    formula = _formula("TWO_WAY_FORMULA")
+
+    def rows() -> Rows:
+        for count in (100_000, 1_000_000):
+            run = audit(_simulated(scratch, "two-way", "--rows", count), formula, "--unit", "unit")
+            bounds = run.result["lower"], run.result["upper"]
+            yield f"{count:,}", f"{run.result['unit_count']:,}", *bounds, *run.cost
+
+    header = "Rows", "Units", "Lower", "Upper", "Time", "Memory"
+    table("Simulated two-way panel, by whole units (target: 1 minute)", header, rows())
+
+
 def workers(scratch: Path) -> None:
     formula = _formula("WORKER_FIRM_FORMULA")
 

@@ -134,6 +134,38 @@ def score(scored: Sequence[Scored]) -> dict[str, object]:
     }
 
 
+def by_clusters(folder: Path, entries: Sequence[Any], saved: Path, given: Any) -> dict[str, Any]:
+    """Audit the clustered entries again with their own cluster as the unit, and print the score."""
+    asked = [
+        {**entry, "options": {**entry["options"], "unit": entry["options"]["cluster"]}}
+        for entry in entries
+        if "cluster" in entry["options"]
+    ]
+    audits: dict[str, Measured] = {}
+
+    def lines() -> Iterator[Sequence[object]]:
+        with ThreadPoolExecutor(max(given.jobs, 1)) as pool:
+            runs = pool.map(lambda entry: measure(folder, entry, saved, fresh=given.fresh), asked)
+            for entry, own in zip(asked, runs, strict=True):
+                audits[entry["name"]] = own
+                remark = own.error or "exact" * (own.lower == own.upper)
+                unit, cpu = entry["options"]["unit"], f"{own.cpu:.1f} s"
+                yield entry["name"], unit, own.lower, own.upper, cpu, remark
+
+    if not asked:
+        return {}
+    table("By whole clusters", ("Regression", "Unit", "Lower", "Upper", "CPU", ""), lines())
+    busiest = max(audits, key=lambda name: audits[name].cpu)
+    figures = {
+        "Clustered regressions": len(audits),
+        "Exact by cluster": sum(own.lower == own.upper for own in audits.values()),
+        "Slowest, in CPU time": f"{audits[busiest].cpu:.1f} s ({busiest})",
+        "Faults": sum(bool(own.error) for own in audits.values()),
+    }
+    table("Score by whole clusters", ("Measure", "Now"), figures.items())
+    return {"score": figures, "audits": {name: asdict(own) for name, own in audits.items()}}
+
+
 def _source_digest() -> str:
     sources = sorted((_ROOT / "robaudit").rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
@@ -145,6 +177,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="run only these entries")
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="run N at a time")
     parser.add_argument("--json", type=Path, metavar="PATH", help="write every figure")
+    parser.add_argument("--by", choices=("rows", "units"), help="score only by these")
     parser.add_argument("--fresh", action="store_true", help="redo finished audits")
     parser.add_argument(
         "--saved",
@@ -179,13 +212,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 yield own.line()
 
     bounds = "Lower", "Upper", "Record's lower", "Record's upper"
-    table("The corpus", ("Regression", "Rows", *bounds, "Time", "CPU", ""), lines())
-    table("Score", ("Measure", "Now"), score(scored).items())
+    if given.by != "units":
+        table("The corpus", ("Regression", "Rows", *bounds, "Time", "CPU", ""), lines())
+        table("Score", ("Measure", "Now"), score(scored).items())
+    units = {} if given.by == "rows" else by_clusters(given.folder, entries, saved, given)
     if given.json is not None:
         audits = {own.name: asdict(own.measured) for own in scored}
-        text = json.dumps({"score": score(scored), "audits": audits}, indent=2)
+        text = json.dumps(
+            {"score": score(scored) if scored else {}, "audits": audits, "units": units}, indent=2
+        )
         given.json.write_text(text + "\n", encoding="utf-8")
-    return int(any(any(own.faults()) for own in scored))
+    has_failed = bool(units and units["score"]["Faults"])
+    return int(has_failed or any(any(own.faults()) for own in scored))
 
 
 if __name__ == "__main__":

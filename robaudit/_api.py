@@ -121,6 +121,8 @@ def audit(given: TableArguments) -> Result:
     coef: a coefficient or a linear combination; without it, an IV audits its endogenous
         regressor and OLS its first term.
     weights, cluster, absorb, id: names of columns. where: a row filter.
+    unit: remove whole levels of this column, or cells "a^b". The bounds, `max_k` and `require`
+        then count units, and `witness.units` names them.
     vcov: "iid", or "hc0" to "hc3". panel: "id,time", for lags. singletons: "keep" or "drop".
     target: "sign" (the default), "2sigma", "significance" or "significant-flip", the last two at
         level `alpha`. Or give `threshold`, a value to reach.
@@ -161,7 +163,8 @@ def audit_fit(given: FitArguments) -> Result:
     fitted: the result of OLS, WLS, feols, IV2SLS, AbsorbingLS, PanelOLS or PooledOLS. Its rows,
         weights, effects and standard errors carry over.
     coef: a name as that library prints it, or a linear combination of such names.
-    data: the DataFrame that it was fitted on, for `id` and for pyfixest, which keeps no index.
+    data: the DataFrame that it was fitted on, for `id`, `unit`, and pyfixest, which keeps no
+        index.
 
     The other options are those of `audit`. `witness.rows` count from 1 in the data, and
     `witness.ids` holds the index labels. Raises InputError unless robaudit reproduces the fit.

@@ -72,11 +72,12 @@ class FitArguments(Saving, Inquiry):
     _: KW_ONLY
     data: pd.DataFrame | None = None
     absorb: str | None = Options.absorb
+    unit: str | None = Options.unit
     id: Sequence[str] = Options.id
     explain: bool = Options.explain
 
     def options(self) -> Options:
-        own = {name: getattr(self, name) for name in ("coef", "absorb", "id", "explain")}
+        own = {name: getattr(self, name) for name in ("coef", "absorb", "unit", "id", "explain")}
         return Options(formula="y ~ X", **own, **_values(self, Inquiry))
 
 

@@ -17,6 +17,11 @@ def certificate_of(examination: Examination) -> bytes:
         for proof in examination.bracket.proofs
         if proof.covered is not None and proof.covered.cover is not None
     )
+    parts += tuple(
+        ProofPart(proof.threshold, proof.index, (), {"units": proof.by_units.proof})
+        for proof in examination.bracket.proofs
+        if proof.by_units is not None and proof.by_units.proof is not None
+    )
     data, question = result.data, question_of(result.options)
     return certificate_bytes(
         Certificate(result.version, data.sha256, data.rows_used, question, parts)

@@ -24,7 +24,7 @@ def with_collapse(model: Model, bracket: Bracket) -> tuple[Bracket, Finding | No
     after = (
         None
         if best.estimate is None
-        else fit(regression.select(regression.kept_without(best.rows)))
+        else fit(regression.select(regression.kept_without(model.rows_of(best.rows))))
     )
     instruments, regressor = listed(model.instrument_names), model.regressor_name
     if after is None:

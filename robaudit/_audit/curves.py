@@ -55,6 +55,9 @@ def trace_curves(examination: Examination, budget: Budget) -> Curves:
     """
     result, sets = examination.result, examination.bracket.sets
     recorded = recorded_curves(result)
+    if examination.model.has_groups:
+        with serial_blas():
+            return Curves(recorded.paths, recorded.limits, _intervals(examination))
     paths = dict(recorded.paths)
     towards = (result.threshold or 0.0) - result.estimate
     for name in ("amip", "kzc"):
@@ -124,7 +127,8 @@ def _intervals(examination: Examination) -> tuple[tuple[int, float, float], ...]
     ends = [(0, model.fit.estimate, model.standard_error)]
     best = smallest(examination.bracket.sets)
     if best is not None and best.estimate is not None:
-        ends.append((best.size, best.estimate, best.error or error_without(model, best.rows)))
+        error = best.error or error_without(model, model.rows_of(best.rows))
+        ends.append((best.size, best.estimate, error))
     return tuple(
         (size, estimate, error.critical_value(alpha) * error.value)
         for size, estimate, error in ends

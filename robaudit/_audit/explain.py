@@ -6,6 +6,7 @@ from robaudit._audit.bracket import Bracket
 from robaudit._audit.features import awkward_features, has_unequal_weights
 from robaudit._audit.limits import hard_limits
 from robaudit._audit.proof import Proof
+from robaudit._audit.unit_limits import unit_findings
 from robaudit._data.wording import counted, listed
 from robaudit._model import Model
 from robaudit._result.options import Options
@@ -42,6 +43,8 @@ def explain(
 ) -> tuple[Finding, ...]:
     """Where the proof ended, and then the `features`."""
     findings = hard_limits(model, bracket, options, stopped)
+    if model.has_groups:
+        return (*findings, *unit_findings(model, bracket, options))
     if bracket.lower == bracket.upper:
         message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
         remedy = (

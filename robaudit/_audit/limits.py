@@ -2,6 +2,7 @@
 
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
+from robaudit._audit.unit_limits import no_enclosure
 from robaudit._core.dense import is_quickly_dense
 from robaudit._data.wording import counted
 from robaudit._model import Model
@@ -12,7 +13,7 @@ from robaudit._result.records import Finding, Stop
 def stop_reason(model: Model, bracket: Bracket, effort: Effort) -> Stop | None:
     if effort.cut_short or effort.budget.has_given_up:
         return "interrupt" if effort.budget.interrupted else "time-limit"
-    rows = model.regression.rows
+    rows = model.population
     return "max-k" if bracket.upper is None and effort.most(rows) < rows else None
 
 
@@ -27,10 +28,8 @@ def hard_limits(
     model: Model, bracket: Bracket, options: Options, stopped: Stop | None
 ) -> list[Finding]:
     is_early = stopped in ("time-limit", "interrupt") and options.target != "significance"
-    findings = (
-        None if is_early else _uncertified(model, bracket, options),
-        _stop(options, stopped),
-    )
+    uncovered = no_enclosure if model.has_groups else _uncertified
+    findings = (None if is_early else uncovered(model, bracket, options), _stop(options, stopped))
     return [finding for finding in findings if finding is not None]
 
 
@@ -79,7 +78,8 @@ def _stop(options: Options, stopped: Stop | None) -> Finding | None:
     valid = "The bounds are valid, but may not be the best."
     match stopped:
         case "max-k":
-            message = f"No set of more than {counted(options.max_k or 0, 'row')} was considered."
+            most = counted(options.max_k or 0, "row" if options.unit is None else "unit")
+            message = f"No set of more than {most} was considered."
             return Finding(stopped, message, "Raise max-k to go further.")
         case "time-limit":
             message = f"The time limit cut the audit short. {valid}"

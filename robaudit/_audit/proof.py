@@ -10,6 +10,7 @@ from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
 from robaudit._certify.paper import EffectBounds
 from robaudit._certify.paper.choice import PAPER_METHODS, paper_method
+from robaudit._certify.units import UnitBound
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
 from robaudit._core.dense import dense_problem, is_quickly_dense
@@ -39,6 +40,7 @@ class Proof:
     enclosure: Enclosure | None = None
     threshold: float = 0.0
     index: int = 0
+    by_units: UnitBound | None = None
     covered: Covered | None = None
     guided: Removal | None = None
 

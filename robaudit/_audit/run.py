@@ -11,6 +11,7 @@ from robaudit._audit.explain import explain, features_of
 from robaudit._audit.limits import limit_notes, stop_reason
 from robaudit._audit.proof import sizes, smallest
 from robaudit._audit.targets import bracket_target
+from robaudit._audit.units import bracket_units
 from robaudit._audit.witness import describe_witness
 from robaudit._certify.paper.spectral import require_few_rows
 from robaudit._core.budget import Budget
@@ -73,19 +74,22 @@ def examine_model(
     options, rows = effort.options, model.regression.rows
     if options.method in ("acre", "ohare"):
         require_dense_form(model.fit.projection, options.method)
-    if options.msn == "spectral" and options.method != "enclosure":
+    if options.msn == "spectral" and options.method != "enclosure" and not model.has_groups:
         require_few_rows(rows, "The spectral back end", "Use --msn rti.")
     budget, width = effort.budget, dense_width(model.fit.projection)
     budget.is_large = rows * (width + 40) ** 2 > _LARGE
-    found = bracket_target(model, effort)
-    bracket, collapse = budget.finish(lambda: with_collapse(model, found)) or (found, None)
-    features = (
-        budget.finish(lambda: features_of(model, bracket, options)) if options.explain else ()
+    found, left_out = (
+        bracket_units(model, effort) if model.unit else (bracket_target(model, effort), {})
     )
+    bracket, collapse = budget.finish(lambda: with_collapse(model, found)) or (found, None)
+    by_rows = options.explain and not model.has_groups
+    features = budget.finish(lambda: features_of(model, bracket, options)) if by_rows else ()
     findings = () if collapse is None else (collapse,)
     lower, upper, best = bracket.lower, bracket.upper, smallest(bracket.sets)
     stopped = stop_reason(model, bracket, effort)
-    witness = None
+    witness, gate = None, None
+    if options.require is not None:
+        gate = judge(str(options.require), model.population, lower, upper)
     if best is not None:
         witness = describe_witness(model, best, _ids(source, options, model, best))
     result = PlainResult(
@@ -99,6 +103,9 @@ def examine_model(
         clusters=model.cluster_names,
         convention=model.convention,
         absorbed=None if model.absorbed is None else model.absorbed.name,
+        unit=None if model.unit is None else model.unit.name,
+        unit_count=None if model.unit is None else model.population,
+        left_out=left_out,
         target=options.target or "sign",
         threshold=bracket.threshold,
         significant=is_significant(model, options),
@@ -109,7 +116,7 @@ def examine_model(
         searches=sizes(bracket.sets),
         reduced_form=bracket.stages[0] if bracket.stages else None,
         first_stage=bracket.stages[1] if bracket.stages else None,
-        gate=None if options.require is None else judge(str(options.require), rows, lower, upper),
+        gate=gate,
         stopped=stopped,
         notes=(
             *model.notes,
@@ -133,5 +140,5 @@ def _ids(
 ) -> dict[str, tuple[str, ...]]:
     if source is None:
         return {}
-    positions = model.positions[removal.rows]
+    positions = model.positions[model.rows_of(removal.rows)]
     return {name: tuple(source.display(name, positions)) for name in id_columns(source, options)}

@@ -55,14 +55,19 @@ def _best_of(preferred: Sets, other: Sets) -> Sets:
     return dict(sorted(merged.items(), key=lambda item: item[1] is not best))
 
 
-def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
-    """Only a flip has a certificate: it must pass through a change of sign."""
-    goal = significance_goal(model, effort.options)
-    if goal.flip and model.fit.side(0.0) == 0:
+def require_other_sign(model: Model) -> None:
+    if model.fit.side(0.0) == 0:
         raise InputError(
             f"The estimate of {model.coef} is zero, so it has no other sign. Use the target "
             "significance."
         )
+
+
+def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
+    """Only a flip has a certificate: it must pass through a change of sign."""
+    goal = significance_goal(model, effort.options)
+    if goal.flip:
+        require_other_sign(model)
     if not goal.flip:
         return Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
     sets = find_sets(model, goal, most, effort)

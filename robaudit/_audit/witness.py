@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,13 +17,15 @@ _LEVELS_KEPT = 10
 
 
 def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str, ...]]) -> Witness:
-    error = removal.error
+    error, removed, unit = removal.error, model.rows_of(removal.rows), model.unit
     if error is None and removal.estimate is not None:
-        error = error_without(model, removal.rows)
+        error = error_without(model, removed)
     factors = {factor.name: factor for factor in (model.absorbed, model.cluster) if factor}
-    rows = tuple((model.positions[removal.rows] + 1).tolist())
+    if unit is not None:
+        factors = {}
+    rows = tuple((model.positions[removed] + 1).tolist())
     counts = Counter(rows if model.is_frequency else ())
-    return Witness(
+    witness = Witness(
         rows=rows,
         estimate=removal.estimate,
         std_error=None if error is None else error.value,
@@ -32,6 +35,16 @@ def describe_witness(model: Model, removal: Removal, ids: Mapping[str, tuple[str
         lines=tuple(counts),
         counts=tuple(counts.values()),
         rerun=model.rerun,
+    )
+    if unit is None:
+        return witness
+    return replace(
+        witness,
+        units=tuple(unit.labels[code] for code in removal.rows.tolist()),
+        unit_rows=tuple(np.bincount(unit.codes)[removal.rows].tolist()),
+        weight_share=float(
+            model.regression.weights[removed].sum() / model.regression.weights.sum()
+        ),
     )
 
 

@@ -161,6 +161,10 @@ def _comparisons(filled: FilledKeys, options: Options) -> tuple[str, ...]:
         raise filled.at("compare").error(
             f"These methods do not bound the target '{options.target}'. Set compare to null here."
         )
+    if names and options.unit is not None:
+        raise filled.at("compare").error(
+            "These methods count rows and cannot count units. Set compare to null here."
+        )
     return tuple(name for name in COMPARISONS if name in names)
 
 

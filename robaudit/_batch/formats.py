@@ -33,7 +33,8 @@ def _csv(records: Sequence[Record]) -> str:
     """One line an audit, in full precision, under names that Stata and R take as they are."""
     published = {name for record in records for name in record.entry.published}
     extra = [f"published-{name}" for name in (*COUNTS, *DECIMALS, *COSTS) if name in published]
-    columns = (*_CSV_COLUMNS, *extra)
+    units = ("unit", "unit-count") if any(record.entry.options.unit for record in records) else ()
+    columns = (*_CSV_COLUMNS, *units, *extra)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow("filter" if name == "if" else name.replace("-", "_") for name in columns)
@@ -51,6 +52,7 @@ def _values(record: Record) -> dict[str, object]:
         "formula": entry.options.formula,
         "if": entry.options.where,
         "target": entry.options.target,
+        "unit": entry.options.unit,
         "require": entry.options.require,
         **{f"published-{name}": text for name, text in entry.published.items()},
     }
@@ -61,6 +63,7 @@ def _values(record: Record) -> dict[str, object]:
         **outcome.figures(),
         "coef": result.coef,
         "threshold": result.threshold,
+        "unit-count": result.unit_count,
         "exact": int(result.exact),
         "gate": result.gate and result.gate.status,
         "missed": " ".join(record.misses()),

@@ -8,9 +8,10 @@ from robaudit._batch.outcome import Failure, Record, Success
 from robaudit._report.tables import Cells
 from robaudit._report.wording import method_name, number, percent
 from robaudit._result import PlainResult
+from robaudit._result.records import population
 
 MODEL_COLUMNS = ("coef", "rows", "estimate", "std-error")
-BOUND_COLUMNS = ("target", "lower", "upper", "share", "status")
+BOUND_COLUMNS = ("target", "unit", "lower", "upper", "share", "status")
 
 _HEADERS = {
     "coef": "Coefficient",
@@ -18,6 +19,7 @@ _HEADERS = {
     "estimate": "Estimate",
     "std-error": "SE",
     "target": "Target",
+    "unit": "Units",
     "lower": "Lower",
     "upper": "Upper",
     "share": "% of rows",
@@ -28,7 +30,7 @@ _HEADERS = {
     "time": "Time",
     "memory": "Memory",
 }
-_LEFT = ("coef", "target", "status")
+_LEFT = ("coef", "target", "unit", "status")
 _PUBLISHED = "  published"
 
 
@@ -43,8 +45,9 @@ def cells(records: Sequence[Record], columns: Sequence[str]) -> Cells:
     shown = [column for column in columns if any(line.get(column) for _, line in lines)]
     if "target" in shown and all(record.entry.options.target == "sign" for record in records):
         shown.remove("target")
+    headers = _HEADERS | ({"share": "% of all"} if "unit" in shown else {})
     return Cells(
-        ("Audit", *(_HEADERS.get(column) or method_name(column) for column in shown)),
+        ("Audit", *(headers.get(column) or method_name(column) for column in shown)),
         "l" + "".join("l" if column in _LEFT else "r" for column in shown),
         tuple((name, *(line.get(column, "") for column in shown)) for name, line in lines),
     )
@@ -70,6 +73,7 @@ def _computed(record: Record) -> dict[str, str]:
     return line | {
         "coef": result.coef,
         "target": _target(result),
+        "unit": f"{population(result):,} {result.unit}" if result.unit else "",
         "share": _share(result),
         "status": ", ".join(_remarks(record, result)),
         "time": f"{usage.seconds:.1f} s",
@@ -103,7 +107,7 @@ def _target(result: PlainResult) -> str:
 
 def _share(result: PlainResult) -> str:
     def share(rows: int) -> str:
-        return percent(rows, result.data.rows_used).removesuffix("%")
+        return percent(rows, population(result)).removesuffix("%")
 
     if not _is_certified(result):
         return "" if result.upper is None else f"up to {share(result.upper)}"

@@ -34,7 +34,8 @@ class BatchView:
                 yield draw_table(table)
                 yield Text()
         if any(isinstance(record.outcome, Success) for record in self.records):
-            yield Text(_LEGEND)
+            by_units = any(record.entry.options.unit for record in self.records)
+            yield Text(_LEGEND + " Where units are named, the bounds count those." * by_units)
 
 
 def _tables(records: Sequence[Record], width: int) -> Iterator[Cells]:

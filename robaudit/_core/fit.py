@@ -98,6 +98,12 @@ def fit(regression: Regression) -> Fit | None:
     )
 
 
+def fit_cost(regression: Regression) -> float:
+    """The nominal seconds of `fit`, for limits on work."""
+    width: int = regression.controls.shape[1] + 2 + 20 * len(regression.effects)
+    return 1.5e-3 + regression.rows * (3e-7 + 8e-8 * width + 6e-10 * width**2)
+
+
 def _partial_out(
     variables: Columns, projection: Projection, regression: Regression
 ) -> tuple[Floats, Floats, Floats]:

@@ -19,6 +19,7 @@ from robaudit._fitted.recognition import describe_fit
 from robaudit._fitted.tracing import index_labels, locate
 from robaudit._model import Model
 from robaudit._question.loading import id_columns
+from robaudit._question.units import with_units
 from robaudit._result.options import Options
 from robaudit._result.records import Sample
 
@@ -30,6 +31,8 @@ def examine_fit(fitted: object, data: pd.DataFrame | None, options: Options) -> 
         start_effort(options, budget)  # The fit counts towards the time limit.
         model, origin, options = checked_model(fitted, data, options)
         source = _id_source(origin, options)
+        if source is not None:
+            model = with_units(model, source, options.unit)
         sample = Sample(None, None, model.rows_read, model.regression.rows)
         with stop_on_interrupt(budget):
             examination = examine_model(model, sample, start_effort(options, budget), source)
@@ -60,10 +63,11 @@ def checked_model(
 
 
 def _id_source(origin: Origin, options: Options) -> Source | None:
-    if not options.id:
+    if not options.id and options.unit is None:
         return None
     if origin.frame is None:
-        raise InputError("id names columns of the data. Pass that DataFrame as data.")
+        name = "id" if options.id else "unit"
+        raise InputError(f"{name} names columns of the data. Pass that DataFrame as data.")
     source = open_source(origin.frame)
     source.load(id_columns(source, options))
     return source

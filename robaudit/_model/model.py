@@ -41,6 +41,7 @@ class Model:
     cluster_names: one for each way; `cluster` is the first.
     convention: a whole command's program, small-sample factor and test, in words.
     rerun: how to fit without some rows, where deleting them from the file would not do.
+    unit: what one removal takes away, if not a row.
     """
 
     regression: Regression
@@ -62,6 +63,26 @@ class Model:
     convention: str | None = None
     is_frequency: bool = False
     rerun: Rerun | None = None
+    unit: Factor | None = None
+
+    @property
+    def population(self) -> int:
+        """How many rows or units can be removed."""
+        return self.regression.rows if self.unit is None else len(self.unit.labels)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether some unit has several rows. Otherwise the proofs by rows apply."""
+        return self.population < self.regression.rows
+
+    def rows_of(self, removed: Indices) -> Indices:
+        """The rows of these units, unit by unit. Without units, these rows."""
+        if self.unit is None:
+            return removed
+        turn = np.full(self.population, len(removed))
+        turn[removed] = np.arange(len(removed))
+        rows = np.flatnonzero(turn[self.unit.codes] < len(removed))
+        return rows[np.argsort(turn[self.unit.codes[rows]], kind="stable")]
 
     @property
     def lines_used(self) -> int | None:

@@ -2,18 +2,21 @@
 
 from robaudit._data import Source
 from robaudit._model import Model, build_model, columns_used
+from robaudit._question.units import unit_columns, with_units
 from robaudit._result import Options
 
 
 def load_model(source: Source, options: Options) -> Model:
     """Read the model's columns and the identifying ones in one pass, and fit."""
     source.load(columns_needed(source, options))
-    return build_model(source, options, prefers_dense=options.method in ("acre", "ohare"))
+    model = build_model(source, options, prefers_dense=options.method in ("acre", "ohare"))
+    return with_units(model, source, options.unit)
 
 
 def columns_needed(source: Source, options: Options) -> list[str]:
     """Every column that the audit reads. A batch sends its workers no others."""
-    return [*columns_used(source, options), *id_columns(source, options)]
+    others = *id_columns(source, options), *unit_columns(source, options.unit)
+    return [*columns_used(source, options), *others]
 
 
 def id_columns(source: Source, options: Options) -> list[str]:

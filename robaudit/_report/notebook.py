@@ -3,10 +3,11 @@
 import pandas as pd
 
 from robaudit._report.escape import html_text
-from robaudit._report.removal import describe_removal
-from robaudit._report.tables import Cells, bounds_table, rows_table, stages_table
+from robaudit._report.removal import describe_removal, removal_table
+from robaudit._report.tables import Cells, bounds_table, stages_table
+from robaudit._report.units import left_out_table, left_out_title
 from robaudit._report.wording import bounds, facts, summary, verdict
-from robaudit._result.records import PlainResult
+from robaudit._result.records import PlainResult, population
 
 
 def to_frame(result: PlainResult) -> pd.DataFrame:
@@ -18,7 +19,7 @@ def to_frame(result: PlainResult) -> pd.DataFrame:
             "bound": [line.kind for line in lines],
             "method": [line.method for line in lines],
             "rows": rows,
-            "percent": 100 * rows / result.data.rows_used,
+            "percent": 100 * rows / population(result),
         }
     )
 
@@ -35,7 +36,9 @@ def to_html(result: PlainResult) -> str:
     parts += [_paragraph(f"{item.message} Remedy: {item.remedy}") for item in result.explanation]
     if result.witness is not None:
         parts.append(_paragraph(" ".join(describe_removal(result, result.witness))))
-        parts.append(_table(rows_table(result.witness)))
+        parts.append(_table(removal_table(result, result.witness)))
+    if result.left_out:
+        parts += [_paragraph(left_out_title(result)), _table(left_out_table(result))]
     parts += [_paragraph(f"Note: {note}") for note in result.notes]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -11,8 +11,9 @@ from pathlib import Path
 from robaudit._data.wording import counted, listed
 from robaudit._language.description import MARKER
 from robaudit._report.escape import csv_cell, printable
-from robaudit._report.tables import runs
-from robaudit._report.wording import noun, number
+from robaudit._report.tables import Cells, rows_table, runs
+from robaudit._report.units import holdings, units_table
+from robaudit._report.wording import amount, noun, number
 from robaudit._result.records import Concentration, PlainResult, Witness
 
 _LINE = 78
@@ -31,9 +32,11 @@ _MARKING = {
 
 def describe_removal(result: PlainResult, witness: Witness) -> list[str]:
     """Sentences on the estimate before and after, and on where the rows come from."""
-    size = len(witness.rows)
+    size = len(witness.units or witness.rows)
     these = f"this {noun(result)}" if size == 1 else f"these {size:,} {noun(result)}s"
-    if witness.lines:
+    if result.unit is not None:
+        these = f"this {result.unit}" if size == 1 else f"these {amount(result, size)}"
+    elif witness.lines:
         these += f", in {counted(len(witness.lines), 'row')} of the file,"
     if witness.estimate is None:
         change = "the coefficient is no longer identified"
@@ -45,7 +48,13 @@ def describe_removal(result: PlainResult, witness: Witness) -> list[str]:
     if size == 1 and spread:
         levels = [f"{part.factor} = {part.levels[0]}" for part in witness.concentration]
         spread = [f"It has {listed(levels)}."]
+    if result.unit is not None:
+        spread = holdings(result, witness)
     return [f"Without {these} {change}.", *spread]
+
+
+def removal_table(result: PlainResult, witness: Witness) -> Cells:
+    return rows_table(witness) if result.unit is None else units_table(result, witness)
 
 
 def _estimate(value: float, std_error: float | None) -> str:
@@ -131,12 +140,16 @@ def rows_file(witness: Witness | None, path: Path, r_loading: str = "") -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     counts = ["observations"] if witness and witness.counts else []
-    header = ["row", *counts, "estimate_after"]
+    units = witness.units if witness else ()
+    header = ["row", *(["unit"] if units else []), *counts, "estimate_after"]
     names = [csv_cell(f"id_{name}" if name in header else name) for name in ids]
     writer.writerow([header[0], *names, *header[1:]])
     if witness is not None:
+        turns = [turn for turn, rows in enumerate(witness.unit_rows) for _ in range(rows)]
         for last, count in runs(witness):
             cells = [csv_cell(values[last]) for values in ids.values()]
-            after = [count, witness.path[last]] if counts else [witness.path[last]]
+            cells += [csv_cell(units[turns[last]])] if units else []
+            estimate = witness.path[turns[last] if units else last]
+            after = [count, estimate] if counts else [estimate]
             writer.writerow([witness.rows[last], *cells, *after])
     return text.getvalue()

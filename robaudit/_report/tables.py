@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby, islice
 
 from robaudit._report.wording import bounds, method_name, noun, number, percent
-from robaudit._result.records import PlainResult, Stage, Witness
+from robaudit._result.records import PlainResult, Stage, Witness, population
 
 _KINDS = {"lower": "At least (proven)", "upper": "At most (found)"}
 _ROWS_SHOWN = 5
@@ -27,7 +27,7 @@ def bounds_table(result: PlainResult) -> Cells:
     previous = None
     for bound in bounds(result):
         label = "" if bound.kind == previous else _KINDS[bound.kind]
-        share = "" if bound.rows is None else percent(bound.rows, result.data.rows_used)
+        share = "" if bound.rows is None else percent(bound.rows, population(result))
         body.append((label, method_name(bound.method), _size(bound.rows), share))
         previous = bound.kind
     things = f"{noun(result).capitalize()}s"

@@ -9,8 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from robaudit._report.escape import printable
-from robaudit._report.removal import describe_removal, removal_code
-from robaudit._report.tables import Cells, bounds_table, rows_table, stages_table
+from robaudit._report.removal import describe_removal, removal_code, removal_table
+from robaudit._report.tables import Cells, bounds_table, stages_table
+from robaudit._report.units import left_out_table, left_out_title, unit_hint
 from robaudit._report.wording import facts, summary, verdict
 from robaudit._result.records import PlainResult, Witness
 
@@ -59,7 +60,11 @@ def _blocks(result: PlainResult) -> Iterator[RenderableType]:
         yield Group(
             _text("The removal set, most influential first", "bold"), *map(_text, sentences)
         )
-        yield draw_table(rows_table(result.witness))
+        yield draw_table(removal_table(result, result.witness))
+    if result.left_out:
+        yield Group(_text(left_out_title(result), "bold"), draw_table(left_out_table(result)))
+    if hint := unit_hint(result):
+        yield _text(hint)
 
 
 def draw_table(cells: Cells, *, lead: bool = False) -> Table:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from robaudit._data.wording import counted
-from robaudit._result.records import PlainResult
+from robaudit._result.records import PlainResult, population
 
 _METHOD_NAMES = {
     "acre": "ACRE",
@@ -61,7 +61,16 @@ def _smallest_first(sizes: Mapping[str, int | None]) -> list[tuple[str, int | No
 
 def noun(result: PlainResult) -> str:
     """What one removal takes away."""
+    if result.unit is not None:
+        return "unit"
     return "row" if result.data.lines_used is None else "observation"
+
+
+def amount(result: PlainResult, count: int) -> str:
+    """So many removals: "17 rows", or "17 of 184 countrycode"."""
+    if result.unit is None:
+        return counted(count, noun(result))
+    return f"{count:,} of {population(result):,} {result.unit}"
 
 
 def goal(result: PlainResult) -> str:
@@ -83,7 +92,7 @@ def summary(result: PlainResult) -> str:
     """One sentence on what was proven and what was found."""
 
     def size(rows: int) -> str:
-        return f"{counted(rows, noun(result))} ({percent(rows, result.data.rows_used)})"
+        return f"{amount(result, rows)} ({percent(rows, population(result))})"
 
     aim, safe = goal(result), result.lower - 1
     if result.exact:
@@ -106,7 +115,7 @@ def verdict(result: PlainResult) -> str | None:
     """One sentence on the gate, if there is one."""
     if result.gate is None:
         return None
-    asked = counted(result.gate.rows, noun(result))
+    asked = amount(result, result.gate.rows)
     if result.gate.require.endswith("%"):
         asked += f" ({result.gate.require})"
     if result.gate.status == "certified":
@@ -138,6 +147,7 @@ def facts(result: PlainResult) -> list[tuple[str, str]]:
         "Filter": options.where and " ".join(options.where.split()),
         "Weights": options.weights,
         "Absorbed": result.absorbed,
+        "Unit": result.unit and f"{result.unit}, {population(result):,} of them",
         "Coefficient": result.coef,
         "Estimate": f"{number(result.estimate)} ({_precision(result)})",
         "Convention": result.convention,

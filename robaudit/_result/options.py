@@ -112,6 +112,9 @@ class Options(Inquiry, Specification):
     dataset: str | None = option(
         None, text, "NAME", "The data frame, sheet or member to read, in a file with several."
     )
+    unit: str | None = option(
+        None, text, "COL", "Remove whole levels of COL, or cells a^b. The bounds count those."
+    )
     id: Sequence[str] = option((), names, "COL", "A column that identifies a row; may be repeated.")
     explain: bool = option(False, switch, "", "Say what limits the certificate.")
 
@@ -122,6 +125,11 @@ class Options(Inquiry, Specification):
             if value is not None or declared.default is not None:
                 self._settle(declared.name, declared.check(declared.noun, value))
         self._settle_target()
+        if self.unit is not None and self.method in ("acre", "ohare"):
+            raise InputError(
+                f"{self.method.upper()} counts rows and cannot count units. With unit, use the "
+                "method auto or enclosure."
+            )
 
     def _settle(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -72,6 +72,9 @@ class Witness:
     path: the estimate after each removal in turn.
     ids: the rows' values in each identifying column, as text.
     lines, counts: under frequency weights, the distinct `rows`, and how often each is there.
+    units, unit_rows: in an audit by units, their labels, and how many of `rows` each holds in
+        turn. `path` then has one entry for each unit.
+    weight_share: the share of the total weight that those units hold.
     """
 
     rows: tuple[int, ...]
@@ -83,6 +86,9 @@ class Witness:
     lines: tuple[int, ...] = ()
     counts: tuple[int, ...] = ()
     rerun: Rerun | None = None
+    units: tuple[str, ...] = ()
+    unit_rows: tuple[int, ...] = ()
+    weight_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,6 +132,8 @@ class PlainResult:
     clusters: tuple[str, ...] = ()
     convention: str | None = None
     absorbed: str | None
+    unit: str | None = None
+    unit_count: int | None = None
     target: str
     threshold: float | None
     significant: bool | None = None
@@ -141,6 +149,7 @@ class PlainResult:
     notes: tuple[str, ...] = ()
     explanation: tuple[Finding, ...] = ()
     aims: tuple[int, ...] = ()
+    left_out: Mapping[str, float | None] = field(default_factory=dict)
     options: Options
     witness: Witness | None
 
@@ -153,6 +162,11 @@ class PlainResult:
         """The result that `to_dict` described, in this release or an earlier one."""
         check_schema(content)
         return decode(cls, content)
+
+
+def population(result: PlainResult) -> int:
+    """How many there are of what the bounds count."""
+    return result.unit_count or result.data.rows_used
 
 
 def stages_of(result: PlainResult) -> dict[str, Stage]:

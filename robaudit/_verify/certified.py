@@ -2,19 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from robaudit._certificate import Certificate, ProofPart, question_of, read_certificate
 from robaudit._certificate.cost import cover_excess, cover_steps, excess
 from robaudit._core.budget import Budget
+from robaudit._core.problem import SignProblem
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._kernel import InvalidStep, Step, replay
 from robaudit._kernel.instruments import Cover, System, check_cover
+from robaudit._kernel.units import UnitProof, replay_units
+from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._result import PlainResult
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
+from robaudit._verify.units import unit_shortfalls
 
+# The prover's allowance pays for fewer moves than this.
+_MOST_MOVES = 250_000
 _NAMES = {
     "acre": "ACRE",
     "ohare": "OHARE",
@@ -47,9 +54,13 @@ class CertificateCheck:
         if faults := list(self._mix_ups()):
             return faults
         review = BoundsReview(subject, lambda own, _: self._enclosed(own, subject), self.budget)
+        shortfalls = review.shortfalls(self.comparisons)
+        if subject.model.has_groups:
+            shortfalls = unit_shortfalls(subject, partial(self._by_units, subject), self.budget)
+            review.repeated += {"enumeration"} & self.result.certificates.keys()
         faults = [
             f"{place} is recorded as {claim}, but with this certificate only {proven} is proven."
-            for place, claim, proven in review.shortfalls(self.comparisons)
+            for place, claim, proven in shortfalls
         ]
         self.remarks = [] if faults or self._refusals else list(self._remarks(review.repeated))
         return [*faults, *self._refusals]
@@ -70,6 +81,24 @@ class CertificateCheck:
             part = part_for(self._certificate, own, subject.thresholds)
             self._proven[own] = 1 if part is None else self._replayed(own, part)
         return self._proven[own]
+
+    def _by_units(self, subject: Subject, own: Obligation, _claim: int) -> int:
+        assert subject.model.unit is not None and isinstance(own.problem, SignProblem)
+        part = part_for(self._certificate, own, subject.thresholds)
+        if part is None or not isinstance(proof := part.data.get("units"), UnitProof):
+            return 1
+        if len(proof.moves) > _MOST_MOVES * max(self.result.options.effort, 1.0):
+            raise InputError(
+                f"{self.path} is too large: it has far more steps than finding a proof takes. "
+                "Get it again, or verify without --certificate."
+            )
+        self._steps += len(proof.moves)
+        try:
+            ground = UnitProblem(own.problem, subject.model.unit.codes)
+            return replay_units(ground, proof, self.budget) + 1
+        except InvalidStep as error:
+            self._refusals.append(f"The kernel refuses the proof by units: {error}.")
+            return 1
 
     def _replayed(self, own: Obligation, part: ProofPart) -> int:
         problem, effort, cover = own.problem, self.result.options.effort, part.data.get("cover")

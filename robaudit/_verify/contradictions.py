@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from robaudit._result.gate import judge
-from robaudit._result.records import PlainResult, Stage, stages_of
+from robaudit._result.records import PlainResult, Stage, population, stages_of
 
 
 def contradictions(result: PlainResult) -> Iterator[str]:
@@ -11,13 +11,13 @@ def contradictions(result: PlainResult) -> Iterator[str]:
     options, witness = result.options, result.witness
     if (result.data.path is None) != (result.data.sha256 is None):
         yield "data.path and data.sha256 must be recorded together."
-    gate = None
+    gate, size = None, witness and len(witness.units if result.unit else witness.rows)
     if options.require is not None:
-        gate = judge(str(options.require), result.data.rows_used, result.lower, result.upper)
+        gate = judge(str(options.require), population(result), result.lower, result.upper)
     derived = [
         ("formula", result.formula, "the options give", options.formula),
         ("target", result.target, "the options give", options.target),
-        ("upper", result.upper, "the size of the witness is", witness and len(witness.rows)),
+        ("upper", result.upper, "the size of the witness is", size),
         ("exact", result.exact, "the bounds give", result.lower == result.upper),
     ]
     yield from _mismatches(derived)

@@ -8,17 +8,21 @@ from functools import partial
 from robaudit._audit.proof import sizes
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
+from robaudit._certify.units import bound_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
+from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
 from robaudit._kernel.instruments import System
+from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
 from robaudit._result.records import WITNESS, PlainResult, stages_of, was_cut_short
 from robaudit._search import Guide, search
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
+from robaudit._verify.units import unit_shortfalls
 from robaudit._version import __version__
 
 _CLASSIC = ("amip", "kzc")
@@ -30,11 +34,28 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
     result, model = subject.result, subject.model
     review = BoundsReview(subject, _Prover(subject, budget), budget)
+    shortfalls = review.shortfalls(comparisons)
+    if model.has_groups:
+        shortfalls = unit_shortfalls(subject, partial(_by_units, subject, budget), budget)
     unproven = [
         f"{place} is recorded as {claim}, but only {proven} can be proven."
-        for place, claim, proven in review.shortfalls(comparisons)
+        for place, claim, proven in shortfalls
     ]
-    return unproven or list(_unrepeated(result, model, subject.goals, budget))
+    if unproven or model.has_groups:
+        return unproven
+    return list(_unrepeated(result, model, subject.goals, budget))
+
+
+def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> int:
+    """The enclosure by units. From the recorded aim it retraces the run; else it aims afresh."""
+    assert subject.model.unit is not None and isinstance(own.problem, SignProblem)
+    ground, result, proven = UnitProblem(own.problem, subject.model.unit.codes), subject.result, 1
+    needed = result.certificates.get("enclosure", 1)
+    for aim in dict.fromkeys((own.aim or claim - 1, needed - 1)):
+        bound = bound_units(ground, aim, budget, result.options.effort, enough=claim)
+        if (proven := max(proven, bound.lower)) >= needed:
+            break
+    return proven
 
 
 @dataclass

@@ -14,6 +14,7 @@ from robaudit._verify.contradictions import contradictions
 from robaudit._verify.figures import wrong_figures, wrong_rows
 from robaudit._verify.known_faults import known_faults, may_be_misread
 from robaudit._verify.subject import Subject, load_subject, subject_of
+from robaudit._verify.units import wrong_units
 
 _UNWORKABLE = "The recorded options do not work on these data."
 
@@ -64,7 +65,7 @@ def _faults(subject: Subject, check_bounds: BoundsCheck) -> list[str]:
     result, notes = subject.result, subject.model.notes
     if faults := list(wrong_rows(subject)):
         return [*faults, *known_faults(result, "data", notes)]
-    if faults := wrong_figures(subject):
+    if faults := wrong_figures(subject) or list(wrong_units(result, subject.model)):
         return [*faults, *known_faults(result, "figures", notes)]
     try:
         faults = check_bounds(subject)

@@ -31,7 +31,7 @@ BUILT_ON = {
     "_kernel": ("_core",),
     "_certify": ("_kernel",),
     "_certificate": ("_kernel", "_result"),
-    "_search": ("_core",),
+    "_search": ("_kernel",),
     "_audit": ("_question", "_certify", "_search", "_certificate"),
     "_verify": ("_audit",),
     "_report": ("_audit",),
@@ -90,7 +90,13 @@ def loaded_with(module):
 
 def test_only_proving_again_loads_a_search_or_a_heuristic():
     def loads_one(module):
-        heuristics = ("_search", "_certify.enclosure", "_certify.detours", "_audit")
+        heuristics = (
+            "_search",
+            "_certify.enclosure",
+            "_certify.detours",
+            "_certify.units",
+            "_audit",
+        )
         return any(name.startswith(heuristics) for name in loaded_with(module))
 
     checks = [module for module in MODULES if module.startswith("_verify")]
@@ -125,7 +131,7 @@ def test_only_the_kernel_makes_or_changes_a_claim():
 
     own = {field.name for kind in (Claim, Fork) for field in dataclasses.fields(kind)}
     for module in MODULES.keys() - KERNEL:
-        assert calls(module, "Claim", "Fork", "Ground") == [], module
+        assert calls(module, "Claim", "Fork", "Ground", "Agenda", "UnitCase") == [], module
         if module.startswith("_certify.enclosure") or set(KERNEL) & imports(module):
             changed = {word.arg for call in calls(module, "replace") for word in call.keywords}
             assert not changed & {*own, None}, module
@@ -154,21 +160,23 @@ def test_every_module_is_private():
 
 
 SHARED_OPTIONS = "vcov target threshold alpha method msn max_k effort time_limit require explain"
-TABLE_OPTIONS = "coef weights where cluster absorb panel singletons dataset id"
+TABLE_OPTIONS = "coef weights where cluster absorb panel singletons dataset unit id"
 # A name may be added here. None may ever be removed or renamed.
 PUBLIC = {
     "audit": f"data formula certificate {TABLE_OPTIONS} {SHARED_OPTIONS}",
     "audit_arrays": f"X y direction weights buckets certificate {SHARED_OPTIONS}",
-    "audit_fit": f"fitted coef data absorb id certificate {SHARED_OPTIONS.removeprefix('vcov ')}",
+    "audit_fit": "fitted coef data absorb unit id certificate "
+    f"{SHARED_OPTIONS.removeprefix('vcov ')}",
     "Options": f"formula {TABLE_OPTIONS} {SHARED_OPTIONS}",
     "Result": "version data formula coef estimate std_error vcov clusters convention "
-    "absorbed target threshold "
+    "absorbed unit unit_count left_out target threshold "
     "significant lower upper exact certificates searches reduced_form first_stage gate stopped "
     "notes explanation aims options witness to_dict from_dict to_frame plot "
     "save_certificate verify",
     "Verification": "faults remarks",
     "Sample": "path sha256 rows_read rows_used lines_used",
-    "Witness": "rows estimate std_error path ids concentration lines counts rerun",
+    "Witness": "rows estimate std_error path ids concentration lines counts rerun "
+    "units unit_rows weight_share",
     "Rerun": "language command",
     "Concentration": "factor levels removed sizes touched total",
     "Stage": "outcome estimate std_error lower upper capped certificates searches",

@@ -48,10 +48,17 @@ def plot_brackets(named_results: Iterable[tuple[str, PlainResult]]) -> "Figure":
     axes.set(xscale="log", xlim=(0.8, right), ylim=(max(len(entries), 1) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Rows that must be dropped to overturn the result", **AS_TEXT)
+    things = " or ".join(sorted({"units" if result.unit else "rows" for result in results}))
+    axes.set_xlabel(
+        f"{things.capitalize() or 'Rows'} that must be dropped to overturn the result", **AS_TEXT
+    )
     axes.set_yticks(range(len(entries)), [label(name, 34) for name, _ in entries], **AS_TEXT)
     figures = axes.secondary_yaxis("right")
-    figures.set_ticks(range(len(entries)), [_bracket(result) for result in results], **AS_TEXT)
+    figures.set_ticks(
+        range(len(entries)),
+        [label(f"{_bracket(result)} {result.unit or ''}", 30) for result in results],
+        **AS_TEXT,
+    )
     for side in (axes, figures):
         side.tick_params(axis="y", length=0)
         side.spines[["left", "right"]].set_visible(False)

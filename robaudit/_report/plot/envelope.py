@@ -17,8 +17,9 @@ from robaudit._report.plot.canvas import (
     label,
     new_axes,
 )
+from robaudit._report.plot.left_out import draw_left_out
 from robaudit._report.wording import goal, method_name, noun
-from robaudit._result.records import PlainResult
+from robaudit._result.records import PlainResult, population
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,14 @@ _MOST_DOTS = 30
 
 
 def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
-    figure, axes = new_axes(4.3)
+    figure, axes = new_axes(6.6 if result.left_out else 4.3)
+    if result.left_out:
+        grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+        axes.set_subplotspec(grid[0])
+        below = figure.add_subplot(grid[1])
+        below.spines[["top", "right"]].set_visible(False)
+        below.tick_params(labelsize=FONT_SIZE)
+        draw_left_out(below, result)
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
     longest = max((len(path) - 1 for path in curves.paths.values()), default=0)
@@ -43,7 +51,8 @@ def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     things = f"{noun(result).capitalize()}s"
-    axes.set_xlabel(f"{things} removed, of {result.data.rows_used:,}", **AS_TEXT)
+    among = f"{population(result):,} {result.unit or ''}"
+    axes.set_xlabel(label(f"{things} removed, of {among}", 72), **AS_TEXT)
     axes.set_ylabel(label(f"Estimate of {result.coef}", 48), **AS_TEXT)
     title = label(f"{things} needed to {goal(result)}: {_bracket(result)}", 72)
     axes.set_title(title, loc="left", **{**AS_TEXT, "fontsize": FONT_SIZE + 1})

@@ -1,0 +1,5 @@
+"""Proposes moves to the kernel for whole units. A fault here can only weaken a bound."""
+
+from robaudit._certify.units.climb import UnitBound, bound_units
+
+__all__ = ["UnitBound", "bound_units"]

@@ -1,0 +1,138 @@
+"""Branch and bound for one size. It yields its work, in nominal seconds, as it goes."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from robaudit._certify.units import tuning
+from robaudit._core.arrays import Indices
+from robaudit._kernel.steps import InvalidStep
+from robaudit._kernel.units import Agenda, bounds, moves
+from robaudit._kernel.units.agenda import UnitCase
+from robaudit._kernel.units.bounds import Choices
+
+Work: TypeAlias = Generator[float, None, None]
+
+# Cuts go on while they shrink the region's axes to less than this share, on average.
+_STALLED = 0.97
+_MOST_ROUNDS = 60
+
+
+@dataclass
+class UnitAttempt:
+    """Once `run` ends, either the agenda is empty or `stuck` holds units that cannot be cleared."""
+
+    agenda: Agenda
+    taken: list[moves.Move] = field(default_factory=list)
+    stuck: Indices | None = None
+
+    @property
+    def case(self) -> UnitCase:
+        return self.agenda.cases[-1]
+
+    def run(self) -> Work:
+        while self.agenda.cases and self.stuck is None:
+            try:
+                yield from self._visit()
+            except InvalidStep:
+                self._give_up()
+
+    def _take(self, move: moves.Move) -> None:
+        self.agenda = self.agenda.then(move)
+        self.taken.append(move)
+
+    def _give_up(self) -> None:
+        gone = np.array(self.case.gone, dtype=np.intp)
+        self.stuck = np.flatnonzero(self.agenda.ground.items.covered(gone))
+
+    def _visit(self) -> Work:
+        """Close the case at hand, split it, or make it simpler."""
+        if self.case.closed:
+            self._take(moves.Close())
+            return
+        rest = self.case.rest
+        if rest.whitening is None:
+            self._take(moves.Refresh())
+            yield self._pass_cost()
+            rest = self.case.rest
+        yield round_cost(rest) / 2
+        if bounds.refits(_alone(rest))[0] <= self.agenda.ground.margin:
+            self._give_up()
+        elif rest.left <= 1:
+            self._take(moves.Singles())
+            if not self.case.closed:
+                self._pick_any()
+        elif self.case.region is None:
+            yield round_cost(rest)
+            if self._enclose():
+                yield from self._cut()
+        else:
+            yield from self._cut()
+
+    def _pick_any(self) -> None:
+        live = self.case.rest.live
+        if len(live):
+            self._take(moves.Pick(int(live[0])))
+        else:
+            self._give_up()
+
+    def _pass_cost(self) -> float:
+        rows, width = len(self.agenda.ground.unit), len(self.agenda.ground.summary.total)
+        return 4e-3 + rows * (4e-7 + 1e-7 * width + 6e-10 * width**2)
+
+    def _enclose(self) -> bool:
+        """Take the smallest first region on offer. Without one, branch on what prevents it."""
+        rest, found, rooms = self.case.rest, [], []
+        for level in tuning.levels(rest):
+            try:
+                region = bounds.first_region(rest, level)
+            except InvalidStep as refusal:
+                if not isinstance(refusal.evidence, np.ndarray):
+                    raise
+                rooms.append(refusal.evidence)
+            else:
+                found.append((np.linalg.slogdet(region.axes)[1], level))
+        if found:
+            self._take(moves.Enclose(min(found)[1]))
+        else:
+            self._take(moves.Pick(tuning.holder(rest, rooms[0])))
+        return bool(found)
+
+    def _cut(self) -> Work:
+        """Shrink the region until the case closes, or else branch on the item most in doubt."""
+        items, rest = self.agenda.ground.items, self.case.rest
+        offer = tuning.offer(self.case, items, rest.fitted()[1][:, 1], tuning.REACHES[0])
+        q_fit, scores = tuning.q_fit_under(rest, offer.shares), np.zeros(len(items.cost))
+        stalls = idle = 0
+        for _ in range(_MOST_ROUNDS):
+            rest = self.case.rest
+            typical = tuning.REACHES[stalls % len(tuning.REACHES)]
+            offer = tuning.offer(self.case, items, q_fit, typical)
+            self._take(offer.move)
+            yield round_cost(rest)
+            if self.case.closed or self.case.rest.left <= 1:
+                return
+            q_fit = (q_fit + tuning.q_fit_under(rest, offer.shares)) / 2
+            scores[rest.live] = offer.widths * offer.shares
+            assert self.case.cut is not None
+            multiplier, ratio = tuning.contraction(self.case.cut)
+            if ratio < 1:
+                self._take(moves.Contract(multiplier))
+            stalls, idle = (stalls + 1, idle + 1) if ratio > _STALLED else (stalls, 0)
+            if idle >= len(tuning.REACHES):
+                break
+        live = self.case.rest.live
+        self._take(moves.Pick(int(live[np.argmax(scores[live])])))
+
+
+def _alone(rest: Choices) -> Choices:
+    return Choices(rest.summary, rest.gram, rest.live[:0], rest.cost[:0], 0)
+
+
+def round_cost(rest: Choices) -> float:
+    """The nominal seconds of one cut."""
+    _, depth, width = rest.summary.factors.shape
+    each = 3e-6 + 5e-8 * depth**2 + depth * width * (4e-9 + 1e-10 * (width + 2 * depth))
+    return float(9e-4 + 1e-7 * width**2 + 3e-10 * width**3 + len(rest.live) * each)

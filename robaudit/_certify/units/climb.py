@@ -1,0 +1,112 @@
+"""Which sizes to try: the one that would settle the question, beside a climb from below.
+
+The order of work does not depend on the allowance, so a larger one never proves less.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from robaudit._certify.units.attempt import UnitAttempt, Work, round_cost
+from robaudit._core.arrays import Indices
+from robaudit._core.budget import Budget
+from robaudit._kernel.steps import InvalidStep
+from robaudit._kernel.units import Agenda, UnitProof
+from robaudit._kernel.units.agenda import UnitProblem
+
+# Nominal seconds at an effort of 1, and the share of them for the largest size.
+ALLOWANCE = 24.0
+_TOP_SHARE = 0.15
+# A leap of several sizes is given up after this many cuts, or thrice the last success.
+_LEAP_ROUNDS = 40
+
+
+@dataclass
+class UnitBound:
+    """lower: the target takes at least this many units, by `proof`.
+
+    obstacle: why no more is proven: "budget" or "margin". None if the aim was reached.
+    refusal: the kernel's reason, if it cannot summarise the regression.
+    """
+
+    lower: int = 1
+    proof: UnitProof | None = None
+    obstacle: str | None = None
+    refusal: str | None = None
+
+
+def bound_units(
+    ground: UnitProblem,
+    most: int,
+    budget: Budget,
+    effort: float = 1.0,
+    offer: Callable[[Indices], bool] = lambda _: False,
+    enough: float = float("inf"),
+) -> UnitBound:
+    """Prove that no set of up to `most` units reaches the target, or of as many as possible.
+
+    `offer` is shown each set that cannot be cleared, and says whether it reaches the target. The
+    work ends at a bound of `enough`, and is until then the same as without that.
+    """
+    climb = _Climb(ground, min(most, ground.items.units - 1), offer, UnitBound())
+    if climb.most < 1:
+        return climb.bound
+    try:
+        ground.summary  # noqa: B018
+    except InvalidStep as refusal:
+        return UnitBound(refusal=str(refusal))
+    workers, spent, allowed = (climb.from_top(), climb.from_below()), [0.0, 0.0], ALLOWANCE * effort
+    while climb.bound.lower < min(climb.most + 1, enough):
+        if budget.exhausted or sum(spent) > allowed:
+            climb.bound.obstacle = "budget"
+            break
+        budget.report("enclosure", min(sum(spent) / allowed, 1.0))
+        turn = int(spent[0] >= _TOP_SHARE * sum(spent) and climb.bound.lower < climb.most)
+        spent[turn] += next(workers[turn], 1e-3)
+    return climb.bound
+
+
+@dataclass
+class _Climb:
+    """most: the largest size that may still be proven."""
+
+    ground: UnitProblem
+    most: int
+    offer: Callable[[Indices], bool]
+    bound: UnitBound
+
+    def from_top(self) -> Work:
+        while self.bound.lower <= self.most:
+            yield from self._attempt(self.most, float("inf"))
+
+    def from_below(self) -> Work:
+        """Leaps grow until one fails, and from then on are halved by each failure."""
+        leap, is_growing = 1, True
+        patience = _LEAP_ROUNDS * round_cost(Agenda.about(self.ground, 1).cases[0].rest)
+        while self.bound.lower <= self.most:
+            safe = self.bound.lower - 1
+            k = safe + max(min(leap, (self.most - safe + 1) // 2), 1)
+            spent = 0.0
+            for cost in self._attempt(k, patience if k > safe + 1 else float("inf")):
+                spent += cost
+                yield cost
+            if self.bound.lower <= k:
+                leap, is_growing = max((k - safe) // 2, 1), False
+            else:
+                patience = max(patience, 3 * spent)
+                leap = 3 * leap if is_growing else max(leap, k // 16)
+
+    def _attempt(self, k: int, patience: float) -> Work:
+        attempt = UnitAttempt(Agenda.about(self.ground, k))
+        for cost in attempt.run():
+            yield cost
+            patience -= cost
+            if patience < 0 or not self.bound.lower <= k <= self.most:
+                return
+        if attempt.stuck is not None:
+            if len(attempt.stuck) <= self.most:
+                is_found = len(attempt.stuck) > 0 and self.offer(attempt.stuck)
+                self.bound.obstacle = None if is_found else "margin"
+                self.most = len(attempt.stuck) - 1
+        elif attempt.agenda.proven >= self.bound.lower:
+            self.bound.lower = attempt.agenda.proven + 1
+            self.bound.proof = UnitProof(k, tuple(attempt.taken))

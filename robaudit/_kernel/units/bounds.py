@@ -1,0 +1,257 @@
+"""Three lemmas about the sets of one case: a first region, a cut, and single refits.
+
+The summary's columns are the d shared ones, then p, then q.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robaudit._core.arrays import Floats, Indices, Mask, row_squares
+from robaudit._kernel.region import INFLATE, Quadratic, Region
+from robaudit._kernel.steps import InvalidStep, Sealed, require
+from robaudit._kernel.units.summary import Summary
+
+# The relative allowance for a small eigenproblem or factorisation, and for sums of their results.
+_ROUNDING = 1e-10
+# Keeps the Gram matrix of an item's moves well away from singular.
+_RIDGE = 1e-8
+# A direction of which less than this share is left may have vanished.
+_THINNEST = 1e-8
+
+
+@dataclass(frozen=True)
+class Choices(Sealed):
+    """The sets that take, beside what is gone, `live` items that cost at most `left` in all.
+
+    gram: of the rows that are not yet gone. cost: of each live item.
+    """
+
+    summary: Summary
+    gram: Floats
+    live: Indices
+    cost: Indices
+    left: int
+
+    @cached_property
+    def factors(self) -> Floats:
+        return self.summary.factors[self.live]
+
+    @cached_property
+    def whitening(self) -> Floats | None:
+        """W with W′·(gram − error)·W = I on the shared columns. None if one may have vanished."""
+        d = self.summary.shared
+        return _whitening(self.gram[:d, :d], self.summary.error)
+
+    def times(self, matrix: Floats) -> Floats:
+        """(live, r, c) each factor's shared columns times a (d, c) matrix."""
+        count, depth, width = self.factors.shape
+        product = self.factors.reshape(-1, width)[:, : len(matrix)] @ matrix
+        return product.reshape(count, depth, matrix.shape[1])
+
+    def fitted(self) -> tuple[Floats, Floats, Floats]:
+        """The whitening, (d, 2) fits of p and q, and (live, r, 2) the residuals of those."""
+        if (whitening := self.whitening) is None:
+            raise InvalidStep("a column may have vanished")
+        d = len(whitening)
+        fits = whitening @ (whitening.T @ self.gram[:d, d:])
+        return whitening, fits, self.factors[..., d:] - self.times(fits)
+
+    @cached_property
+    def leverages(self) -> tuple[Floats, Floats, Floats]:
+        """A metric M, and (live, r) values with (live, r, d) vectors v: A = Σ v·v′ for each item.
+
+        Each v·v′ is `value` times a projection in that metric, and those are orthogonal.
+        """
+        d, columns = self.summary.shared, self.factors[..., : self.summary.shared]
+        metric = self.summary.gram(self.live[self.cost == 1])[:d, :d] + self.gram[:d, :d] / 10
+        whitening = _whitening(metric, 0.0)
+        if whitening is None:
+            raise InvalidStep("a column may have vanished")
+        whitened = self.times(whitening)
+        values, vectors = np.linalg.eigh(whitened @ whitened.mT)
+        return metric, np.maximum(values, 0) + _ROUNDING, vectors.mT @ columns
+
+
+def _whitening(matrix: Floats, error: float) -> Floats | None:
+    values, vectors = np.linalg.eigh(matrix)
+    if (values <= 4 * error + _THINNEST).any():
+        return None
+    whitening: Floats = (vectors / np.sqrt(values - error)) @ vectors.T
+    return whitening
+
+
+def first_region(rest: Choices, level: float) -> Region:
+    """With Σ_T A ⪯ R ≺ gram, the normal equations put every fit in an ellipsoid (section 3).
+
+    Each A is at most level·cost·M plus its excess over that, so R is level·left·M plus those.
+    """
+    d, error = rest.summary.shared, rest.summary.error
+    _, fits, residuals = rest.fitted()
+    metric, values, vectors = rest.leverages
+    share = np.maximum(1 - level * rest.cost[:, None] / values, 0)
+    excess = (vectors * np.sqrt(share)[..., None]).reshape(share.size, d)
+    room = rest.gram[:d, :d] - (level + _ROUNDING) * rest.left * metric - excess.T @ excess
+    whitening = _whitening(room, error * (1 + level * rest.left + len(rest.live) ** 0.5))
+    if whitening is None:
+        raise InvalidStep("the units that may go can hold a whole direction", room)
+
+    centre = fits[:, 0]
+    pulls = np.einsum("gr,grd->gd", residuals[..., 0], rest.factors[..., :d]) @ whitening
+    radius = _most(np.sqrt(row_squares(pulls)), rest.cost, rest.left)
+    radius += float(np.linalg.norm((rest.gram[:d, d] - rest.gram[:d, :d] @ centre) @ whitening))
+    radius += float(error * np.linalg.norm(whitening) * (1 + np.linalg.norm(centre)))
+    return Region(centre, whitening * radius * (1 + INFLATE), np.empty(0), np.empty(0))
+
+
+def _most(values: Floats, cost: Indices, left: int) -> float:
+    """At least the sum of values ≥ 0 over any items that cost at most `left`, by any price."""
+    order = np.argsort(-values / cost)
+    beyond = order[np.cumsum(cost[order]) > left]
+    price = values[beyond[0]] / cost[beyond[0]] if len(beyond) else 0.0
+    return float(price * left + np.maximum(values - price * cost, 0).sum())
+
+
+@dataclass(frozen=True)
+class Sight(Sealed):
+    """At the point x of a region, an item's rows have the residuals `residuals` − `moves`·x.
+
+    moves: (live, r, d). residuals: (live, r). pulls: (live, d) their product.
+    top: (live,) at least ‖moves‖₂².
+    """
+
+    moves: Floats
+    residuals: Floats
+    pulls: Floats
+    top: Floats
+
+    @classmethod
+    def of(cls, rest: Choices, region: Region) -> "Sight":
+        moves = rest.times(region.axes)
+        residuals = rest.factors[..., -2] - rest.times(region.centre[:, None])[..., 0]
+        gram = moves @ moves.mT
+        top = np.sqrt(np.linalg.norm(gram @ gram, axis=(1, 2))) * (1 + INFLATE)
+        return cls(moves, residuals, (residuals[:, None] @ moves)[:, 0], top)
+
+
+def gains(rest: Choices, sight: Sight, q_fit: Floats) -> Floats:
+    """(live,) each item's sum of squares of p less that of q, at the centre and at `q_fit`."""
+    q = rest.factors[..., -1] - rest.times(q_fit[:, None])[..., 0]
+    return row_squares(sight.residuals) - row_squares(q)
+
+
+def cut(
+    rest: Choices,
+    region: Region,
+    sight: Sight,
+    q_fit: Floats,
+    prices: Floats,
+    spread: float,
+) -> tuple[Quadratic, Floats]:
+    """A quadratic below D(x) − Σ (gain(x) − price)₊, and the most that each bracket can be.
+
+    D is the kept rows' sum of squares of p at x, less that of q at `q_fit`, before any live item
+    goes; an item's gain is its part of D. The summary's error is allowed for, for every set.
+    """
+    d, gram, axes = rest.summary.shared, rest.gram, region.axes
+    pull = (gram[:d, d] - gram[:d, :d] @ region.centre) @ axes
+    p, q = np.append(region.centre, (-1, 0)), np.append(q_fit, (0, -1))
+    constant, net = p @ gram @ p - q @ gram @ q, gains(rest, sight, q_fit) - prices
+    size = 2 * (1 + region.reach**2 + q @ q)
+    swing = 2 * np.sqrt(row_squares(sight.pulls))
+    highest = net + swing + sight.top
+    lowest = net - np.minimum(swing, row_squares(sight.residuals))
+
+    full, doubt = lowest >= 0, (lowest < 0) & (highest > 0)
+    rows = sight.moves[full].reshape(int(full.sum()) * sight.moves.shape[1], d)
+    form = np.empty((d + 1, d + 1))
+    form[0, 0] = constant - net[full].sum()
+    form[0, 1:] = form[1:, 0] = sight.pulls[full].sum(axis=0) - pull
+    form[1:, 1:] = axes.T @ gram[:d, :d] @ axes - rows.T @ rows
+    terms = (np.abs(net) + prices + swing + sight.top)[highest > 0].sum()
+    if doubt.any():
+        hinges, more = _hinges(net[doubt], sight.moves[doubt], sight.residuals[doubt], spread)
+        form, terms = form - hinges, terms + more
+    allowance = rest.summary.error * size + _ROUNDING * terms / spread**2
+    matrix = (form[1:, 1:] + form[1:, 1:].T) / 2
+    found = Quadratic(float(form[0, 0] - allowance), 2 * form[0, 1:], matrix)
+    require(np.isfinite(form).all() and np.isfinite(allowance), "a sum overflowed")
+    return found, highest + _ROUNDING * np.abs(net)
+
+
+def _hinges(net: Floats, moves: Floats, residuals: Floats, spread: float) -> tuple[Floats, float]:
+    """A form in (1, x) that is at least Σ (F)₊ on the ball, and the size of its terms.
+
+    F = net − 2·residuals·moves·x + ‖moves·x‖². In an item's own coordinates ξ, with ‖ξ‖ ≤ 1, the
+    positive part of the matrix of F + λ·(1 − ‖ξ‖²), plus (−λ)₊·(1 − ‖ξ‖²), lies above both F and 0.
+    """
+    count, depth, d = moves.shape
+    basis = None
+    if depth < d:
+        squares, vectors = np.linalg.eigh(moves @ moves.mT)
+        roots = np.sqrt(np.abs(squares) + _RIDGE * squares[:, -1:] + 1e-200)[:, None]
+        moves, basis = vectors * roots, (vectors / roots).mT @ moves
+    size, curvature = moves.shape[2], moves.mT @ moves
+    squares = np.linalg.eigvalsh(curvature) if basis is None else squares
+    pulls = (residuals[:, None] @ moves)[:, 0]
+    weight = _ball_weights(net, pulls, curvature, np.asarray(squares, float), spread**2)
+
+    forms = np.empty((count, size + 1, size + 1))
+    forms[:, 0, 0] = net + weight
+    forms[:, 0, 1:] = forms[:, 1:, 0] = -spread * pulls
+    forms[:, 1:, 1:] = spread**2 * (curvature - weight[:, None, None] * np.eye(size))
+    values, vectors = np.linalg.eigh(forms)
+    lines = vectors.mT * np.sqrt(np.maximum(values, 0))[..., None]
+    slopes = lines[..., 1:] if basis is None else lines[..., 1:] @ basis
+    stacked = np.column_stack([lines[..., 0][values > 0], slopes[values > 0] / spread])
+    form, ball = stacked.T @ stacked, np.maximum(-weight, 0)
+    form[0, 0] += ball.sum()
+    if basis is None:
+        form[1:, 1:] -= ball.sum() * np.eye(d)
+    else:
+        rows = (basis[ball > 0] * np.sqrt(ball[ball > 0, None, None])).reshape(-1, d)
+        form[1:, 1:] -= rows.T @ rows
+    return form, float(np.abs(values).sum() + ball.sum())
+
+
+def _ball_weights(
+    net: Floats, pulls: Floats, curvature: Floats, squares: Floats, variance: float
+) -> Floats:
+    """A λ for each item. Any is valid; this one about minimises the trace of the positive part."""
+    pull = row_squares(pulls)
+    along = row_squares((curvature @ pulls[..., None])[..., 0]) / (pull + 1e-300)
+    along, tangent = np.sqrt(along)[:, None], -np.sign(net) * (np.abs(net) - np.sqrt(pull))
+    trials = np.column_stack([0 * net, tangent, squares[:, :: -max(len(squares.T) // 6, 1)]])
+    first, second = net[:, None] + trials, variance * (along - trials)
+    half = np.sqrt((first - second) ** 2 / 4 + variance * pull[:, None])
+    traces = sum(np.maximum((first + second) / 2 + end, 0) for end in (half, -half))
+    traces += variance * np.maximum(squares[:, None] - trials[..., None], 0).sum(axis=2)
+    traces += np.maximum(-trials, 0) * (1 - variance * len(squares.T)) - np.maximum(second, 0)
+    weights: Floats = trials[np.arange(len(net)), np.argmin(traces, axis=1)]
+    return weights
+
+
+def refits(rest: Choices) -> tuple[float, Floats]:
+    """Lower bounds on N as the rows stand, and (live,) without each item; −∞ where unknown.
+
+    p's sum of squares is the least under gram − error, and q's is taken at one fit (section 5).
+    """
+    error, gram = rest.summary.error, rest.gram
+    whitening, fits, residuals = rest.fitted()
+    p = np.append(fits[:, 0], (-1, 0))
+    least = p @ gram @ p - 2 * error * p @ p
+
+    moves = rest.times(whitening)
+    values, vectors = np.linalg.eigh(moves @ moves.mT)
+    room = 1 - values - _ROUNDING
+    is_safe: Mask = (room > _THINNEST).all(axis=1)
+    turned = vectors.mT @ residuals
+    solved = turned / np.where(is_safe[:, None], room, np.inf)[..., None]
+    saving = (turned[..., 0] * solved[..., 0]).sum(axis=1) * (1 + _ROUNDING)
+
+    shifts = (solved[:, None, :, 1] @ vectors.mT @ moves)[:, 0] @ whitening
+    q = np.append(fits[:, 1], (0, -1)) - np.pad(shifts, ((1, 0), (0, 2)))
+    most = ((q @ gram) * q).sum(axis=1) + error * row_squares(q)
+    most[1:] -= row_squares(np.einsum("grw,gw->gr", rest.factors, q[1:]))
+    return float(least - most[0]), np.where(is_safe, least - saving - most[1:], -np.inf)

@@ -1,0 +1,80 @@
+"""What a result by whole units says, against fresh fits and its proofs."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
+from robaudit._core.budget import Budget
+from robaudit._core.fit import fit
+from robaudit._core.problem import sign_problems
+from robaudit._model import Model
+from robaudit._result.records import PlainResult
+from robaudit._verify.bounds import Obligation
+from robaudit._verify.subject import Subject
+
+# The enclosure's lower bound in units for a problem. It need not go beyond the claim.
+UnitsEnclosed: TypeAlias = Callable[[Obligation, int], int]
+
+# The estimates with one unit left out come from Gram matrices. So many extremes are refitted.
+_REFITTED, _TOLERANCE = 3, 1e-4
+
+
+def wrong_units(result: PlainResult, model: Model) -> Iterator[str]:
+    """The units' name and number, the witness's units against its rows, and the single refits."""
+    unit, witness = model.unit, result.witness
+    name, labels = (None, ()) if unit is None else (unit.name, unit.labels)
+    if (result.unit, result.unit_count) != (name, len(labels) or None):
+        yield f"unit and unit_count are not as recorded: the data give {name} and {len(labels)}."
+        return
+    codes = {label: code for code, label in enumerate(labels)}
+    if not {*result.left_out, *(witness.units if witness else ())} <= codes.keys():
+        yield "witness.units or left_out names a unit that the regression does not have."
+        return
+    if unit is None:
+        return
+    if witness is not None:
+        units = np.array([codes[label] for label in witness.units], dtype=np.intp)
+        rows, weights = model.rows_of(units), model.regression.weights
+        if (
+            len(set(witness.units)) != len(units)
+            or witness.rows != tuple((model.positions[rows] + 1).tolist())
+            or witness.unit_rows != tuple(np.bincount(unit.codes)[units].tolist())
+            or abs((witness.weight_share or 0.0) - weights[rows].sum() / weights.sum()) > 1e-9
+        ):
+            yield "witness.rows, unit_rows and weight_share are not those of witness.units."
+    moved = {
+        label: abs(value - result.estimate)
+        for label, value in result.left_out.items()
+        if value is not None
+    }
+    for label in sorted(moved, key=lambda label: -moved[label])[:_REFITTED]:
+        fitted = fit(model.regression.select(unit.codes != codes[label]))
+        scale = max(abs(result.estimate), moved[label], result.std_error or 0.0)
+        value = result.left_out[label] or 0.0
+        if fitted is None or abs(fitted.estimate - value) > _TOLERANCE * scale:
+            yield f"left_out is not as recorded: a refit without {label!r} does not give {value!r}."
+
+
+def unit_shortfalls(
+    subject: Subject, enclosed: UnitsEnclosed, budget: Budget
+) -> Iterator[tuple[str, int, int]]:
+    """The place in the file, the value and what is proven, for each bound that is too high."""
+    result, model, aims = subject.result, subject.model, iter(subject.result.aims)
+    assert model.unit is not None
+    claim, by_enclosure, in_all = result.certificates.get("enclosure", 1), [], list[int]()
+    for value in subject.thresholds:
+        problems = sign_problems(model.regression, model.fit, value)
+        side = [Obligation(own, value, at, next(aims, None)) for at, own in enumerate(problems)]
+        proven = min((enclosed(own, result.lower) for own in side), default=1)
+        by_enclosure.append(proven)
+        sizes, work = range(proven, result.lower), ALLOWANCE * max(result.options.effort, 1.0)
+        codes = model.unit.codes
+        in_all += enumerate_units(model.regression, model.fit, codes, value, sizes, budget, work)[
+            :1
+        ]
+    if (proven := min(by_enclosure, default=1)) < claim:
+        yield "certificates.enclosure", claim, proven
+    elif (proven := min(in_all, default=1)) < result.lower:
+        yield "lower", result.lower, proven
