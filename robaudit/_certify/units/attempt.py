@@ -11,7 +11,7 @@ from robaudit._core.arrays import Indices
 from robaudit._kernel.steps import InvalidStep
 from robaudit._kernel.units import Agenda, bounds, moves
 from robaudit._kernel.units.agenda import UnitCase
-from robaudit._kernel.units.bounds import Choices
+from robaudit._kernel.units.bounds import Prospect
 
 Work: TypeAlias = Generator[float, None, None]
 
@@ -127,11 +127,11 @@ class UnitAttempt:
         self._take(moves.Pick(int(live[np.argmax(scores[live])])))
 
 
-def _alone(rest: Choices) -> Choices:
-    return Choices(rest.summary, rest.gram, rest.live[:0], rest.cost[:0], 0)
+def _alone(rest: Prospect) -> Prospect:
+    return Prospect(rest.summary, rest.gram, rest.live[:0], rest.cost[:0], 0)
 
 
-def round_cost(rest: Choices) -> float:
+def round_cost(rest: Prospect) -> float:
     """The nominal seconds of one cut."""
     _, depth, width = rest.summary.factors.shape
     each = 3e-6 + 5e-8 * depth**2 + depth * width * (4e-9 + 1e-10 * (width + 2 * depth))

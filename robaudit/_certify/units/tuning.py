@@ -8,7 +8,7 @@ from robaudit._core.arrays import Floats, Indices, Mask, row_squares
 from robaudit._kernel.region import Quadratic
 from robaudit._kernel.units import bounds
 from robaudit._kernel.units.agenda import UnitCase
-from robaudit._kernel.units.bounds import Choices
+from robaudit._kernel.units.bounds import Prospect
 from robaudit._kernel.units.items import Items
 from robaudit._kernel.units.moves import Price
 
@@ -72,7 +72,7 @@ def _is_first(marks: Mask, starts: Indices, counts: Indices) -> Mask:
     return first
 
 
-def q_fit_under(rest: Choices, shares: Floats) -> Floats:
+def q_fit_under(rest: Prospect, shares: Floats) -> Floats:
     """The fit of q when each item goes by its share."""
     d = rest.summary.shared
     some = shares > 1e-3
@@ -92,14 +92,14 @@ def contraction(cut: Quadratic) -> tuple[float, float]:
     return float(ladder[best]), float(np.exp(min(logs[best], 1.0)))
 
 
-def levels(rest: Choices) -> list[float]:
+def levels(rest: Prospect) -> list[float]:
     """Levels for a first region: near the leverage of the last unit that can go, and none."""
     tops = np.sort(rest.leverages[1].max(axis=1) / rest.cost)[::-1]
     places = (np.array([1, 2, 4]) * rest.left).clip(max=len(tops) - 1)
     return list(dict.fromkeys([*tops[places].tolist(), 0.0]))
 
 
-def holder(rest: Choices, room: Floats) -> int:
+def holder(rest: Prospect, room: Floats) -> int:
     """The item that holds most of the direction in which a first region failed."""
     whitening = rest.whitening
     assert whitening is not None

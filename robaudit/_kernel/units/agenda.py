@@ -12,7 +12,7 @@ from robaudit._core.projection import project
 from robaudit._kernel.region import INFLATE, Quadratic, Region, shrink
 from robaudit._kernel.steps import InvalidStep, real, require, whole
 from robaudit._kernel.units import bounds, moves
-from robaudit._kernel.units.bounds import Choices, Sight
+from robaudit._kernel.units.bounds import Prospect, Sight
 from robaudit._kernel.units.items import Items
 from robaudit._kernel.units.summary import Summary, summarise
 
@@ -66,7 +66,7 @@ class UnitCase:
     """
 
     gone: tuple[int, ...]
-    rest: Choices
+    rest: Prospect
     region: Region | None = None
     cut: Quadratic | None = None
     closed: bool = False
@@ -85,7 +85,7 @@ class UnitCase:
             return self
         cost, gram = rest.cost[allowed], rest.gram if gram is None else gram
         left = min(rest.left - spent, int(cost.sum()))
-        return replace(self, rest=Choices(rest.summary, gram, rest.live[allowed], cost, left))
+        return replace(self, rest=Prospect(rest.summary, gram, rest.live[allowed], cost, left))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class Agenda:
     @classmethod
     def about(cls, ground: UnitProblem, k: int) -> "Agenda":
         summary, cost, k = ground.summary, ground.items.cost, int(whole(k, 0, ground.items.units))
-        rest = Choices(summary, summary.total, np.arange(len(cost)), cost, k)
+        rest = Prospect(summary, summary.total, np.arange(len(cost)), cost, k)
         return cls(ground, k, (UnitCase((), rest).among(cost > 0),))
 
     @property

@@ -22,7 +22,7 @@ _THINNEST = 1e-8
 
 
 @dataclass(frozen=True)
-class Choices(Sealed):
+class Prospect(Sealed):
     """The sets that take, beside what is gone, `live` items that cost at most `left` in all.
 
     gram: of the rows that are not yet gone. cost: of each live item.
@@ -82,7 +82,7 @@ def _whitening(matrix: Floats, error: float) -> Floats | None:
     return whitening
 
 
-def first_region(rest: Choices, level: float) -> Region:
+def first_region(rest: Prospect, level: float) -> Region:
     """With Σ_T A ⪯ R ≺ gram, the normal equations put every fit in an ellipsoid (section 3).
 
     Each A is at most level·cost·M plus its excess over that, so R is level·left·M plus those.
@@ -127,7 +127,7 @@ class Sight(Sealed):
     top: Floats
 
     @classmethod
-    def of(cls, rest: Choices, region: Region) -> "Sight":
+    def of(cls, rest: Prospect, region: Region) -> "Sight":
         moves = rest.times(region.axes)
         residuals = rest.factors[..., -2] - rest.times(region.centre[:, None])[..., 0]
         gram = moves @ moves.mT
@@ -135,14 +135,14 @@ class Sight(Sealed):
         return cls(moves, residuals, (residuals[:, None] @ moves)[:, 0], top)
 
 
-def gains(rest: Choices, sight: Sight, q_fit: Floats) -> Floats:
+def gains(rest: Prospect, sight: Sight, q_fit: Floats) -> Floats:
     """(live,) each item's sum of squares of p less that of q, at the centre and at `q_fit`."""
     q = rest.factors[..., -1] - rest.times(q_fit[:, None])[..., 0]
     return row_squares(sight.residuals) - row_squares(q)
 
 
 def cut(
-    rest: Choices,
+    rest: Prospect,
     region: Region,
     sight: Sight,
     q_fit: Floats,
@@ -232,7 +232,7 @@ def _ball_weights(
     return weights
 
 
-def refits(rest: Choices) -> tuple[float, Floats]:
+def refits(rest: Prospect) -> tuple[float, Floats]:
     """Lower bounds on N as the rows stand, and (live,) without each item; −∞ where unknown.
 
     p's sum of squares is the least under gram − error, and q's is taken at one fit (section 5).
