@@ -48,14 +48,15 @@ class _Hunt:
 def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, float | None]]:
     """The bracket, and the estimate with single units left out, by their labels."""
     assert model.unit is not None
-    codes, grams = model.unit.codes, GramFits.of(model.regression, model.fit, model.unit.codes)
+    codes, finish = model.unit.codes, effort.budget.finish
+    grams = finish(lambda: GramFits.of(model.regression, model.fit, codes))
 
     def hunt(goal: Goal) -> _Hunt:
         return _Hunt(UnitPursuit(model.regression, model.fit, codes, grams, goal, effort.budget))
 
     options, values, sign = effort.options, tuple[float, ...](), hunt(Threshold(0.0))
     with effort.share(0.2):
-        units, estimates = sign.pursuit.left_out()
+        units, estimates = finish(sign.pursuit.left_out) or (codes[:0], np.empty(0))
     left_out = {
         model.unit.labels[unit]: estimate if math.isfinite(estimate) else None
         for unit, estimate in zip(units.tolist(), estimates.tolist(), strict=True)
@@ -80,7 +81,7 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
     most = effort.most(len(model.unit.labels))
     with effort.share(0.5 if proving else 1.0):
         for own in hunts if proving is hunts else hunts + proving:
-            own.sets = own.pursuit.search(most)
+            own.sets = finish(partial(own.pursuit.search, most)) or {}
 
     # The aim comes from the first searches alone, so that effort only decides where a path ends.
     aim = int(min(most + 1, *(own.upper for own in (*hunts, *proving)))) - 1
@@ -99,6 +100,7 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
         found = [(chosen, own) for own in hunts if (chosen := own.sets.get(name)) is not None]
         best = min(found, key=lambda pair: len(pair[0]), default=None)
         is_shown = best is not None and len(best[0]) == hunts[0].upper
+        is_shown &= not (effort.budget.is_large and effort.budget.exhausted)
         removals[name] = best and best[1].pursuit.removal(best[0], is_traced=is_shown)
     # Of equal sets the first is the witness, and it must be on the side that is reported.
     first = [name for name, units in hunts[0].sets.items() if units is not None]

@@ -4,6 +4,7 @@ The order of work does not depend on the allowance, so a larger one never proves
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 from robaudit._certify.units.attempt import UnitAttempt, Work, round_cost
@@ -51,10 +52,11 @@ def bound_units(
     if climb.most < 1:
         return climb.bound
     try:
-        ground.summary  # noqa: B018
+        budget.finish(lambda: ground.summary)
     except InvalidStep as refusal:
         return UnitBound(refusal=str(refusal))
-    workers, spent, allowed = (climb.from_top(), climb.from_below()), [0.0, 0.0], ALLOWANCE * effort
+    workers = budget.paced(climb.from_top()), budget.paced(climb.from_below())
+    spent, allowed = [0.0, 0.0], ALLOWANCE * effort
     while climb.bound.lower < min(climb.most + 1, enough):
         if budget.exhausted or sum(spent) > allowed:
             climb.bound.obstacle = "budget"
@@ -62,7 +64,8 @@ def bound_units(
         budget.report("enclosure", min(sum(spent) / allowed, 1.0))
         turn = int(spent[0] >= _TOP_SHARE * sum(spent) and climb.bound.lower < climb.most)
         spent[turn] += next(workers[turn], 1e-3)
-    return climb.bound
+    # Work that was given up may still be running, and must not change what is reported.
+    return copy(climb.bound)
 
 
 @dataclass
@@ -108,5 +111,5 @@ class _Climb:
                 self.bound.obstacle = None if is_found else "margin"
                 self.most = len(attempt.stuck) - 1
         elif attempt.agenda.proven >= self.bound.lower:
-            self.bound.lower = attempt.agenda.proven + 1
             self.bound.proof = UnitProof(k, tuple(attempt.taken))
+            self.bound.lower = attempt.agenda.proven + 1
