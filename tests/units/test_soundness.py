@@ -3,13 +3,17 @@
 import os
 
 import numpy as np
+import pytest
 
 from robaudit._certify.unit_enumeration import enumerate_units
 from robaudit._certify.units import bound_units
 from robaudit._core.budget import Budget
+from robaudit._core.combination import mark_rounded
 from robaudit._core.fit import fit
 from robaudit._core.goals import Threshold
 from robaudit._core.problem import sign_problems
+from robaudit._core.regression import Effect, Regression
+from robaudit._kernel import InvalidStep
 from robaudit._kernel.units import replay_units
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._search.units import GramFits, UnitPursuit
@@ -51,3 +55,20 @@ def test_searches_and_enumeration_find_the_truth_and_single_refits_are_fresh_one
             expected = np.nan if fresh is None else fresh.estimate
             np.testing.assert_allclose(estimate, expected, 1e-5, 1e-6 * abs(fitted.estimate))
     assert found >= 27
+
+
+@pytest.mark.parametrize("code", [1e9, 1e13, 1e15, 1e19])
+@pytest.mark.parametrize("kind", ["plain", "rounded", "absorbed"])
+def test_a_summary_keeps_a_control_that_a_code_hides_once_a_unit_has_gone(kind, code):
+    rng, unit = np.random.default_rng(0), np.arange(24) // 4
+    controls, (x, noise) = rng.normal(size=(24, 2)), rng.normal(size=(2, 24))
+    controls[0] = controls[4, 0] = code
+    effects = (Effect(np.arange(24) % 2),) if kind == "absorbed" else ()
+    regression = Regression.build(x + noise, x, controls=controls, bucket=0 * unit, effects=effects)
+    regression = mark_rounded(regression) if kind == "rounded" else regression
+    ground = UnitProblem(sign_problems(regression, fit(regression), 0.0)[0], unit)
+    try:
+        shared = ground.summary_of(unit != 1).shared
+    except InvalidStep:
+        shared = None
+    assert shared in (None, ground.summary.shared)

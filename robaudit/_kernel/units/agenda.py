@@ -51,7 +51,8 @@ class UnitProblem:
             if projection.is_doubtful and projection.absorber and projection.absorber.is_exact:
                 require(regression.rows * projection.rank <= _MOST_DENSE, "the rank is in doubt")
                 projection = project(regression.dense())
-            require(not projection.is_doubtful, "the rank is in doubt")
+            # Where the error is ∞, a column was left out that removing more units can bring back.
+            require(not projection.is_doubtful and projection.error < 1, "the rank is in doubt")
         a, b = (column / np.linalg.norm(column) for column in (self.problem.a, self.problem.b))
         variables = np.column_stack([a + b, a - b])[kept] / 2
         return summarise(regression, projection.rank, variables, self.items, kept)
