@@ -133,6 +133,15 @@ def test_bad_units_are_refused(panel, options, message):
         audit(frame, FORMULA, **options)
 
 
+def test_units_that_each_hold_a_whole_control_are_searched():
+    x, v, noise, c1, c2 = np.random.default_rng(1).normal(size=(5, 24))
+    frame = pd.DataFrame({"x": x + c1 - c2, "v": v, "c1": c1, "c2": c2, "u": np.arange(24) // 4})
+    frame["y"] = 0.3 * noise - 0.5 * x + 3 * (c1 - c2)
+    frame.loc[0, ["c1", "c2"]] = frame.loc[4, "c1"] = 1e15
+    result = audit(frame, "y ~ x + v + c1 + c2", coef="x + 0.1*v", unit="u", effort=0.1)
+    assert result.upper is not None and result.verify()
+
+
 def test_a_fitted_model_takes_units(panel):
     fitted = smf.ols("y ~ x + w + C(state) + C(year)", panel).fit()
     result = robaudit.audit_fit(fitted, "x", data=panel, unit="state")

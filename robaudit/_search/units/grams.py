@@ -66,7 +66,7 @@ class GramFits:
         """The shared columns' Gram matrix, the variables' fits, and what those leave of theirs."""
         d = self.summary.shared
         shared = gram[:d, :d] + _RIDGE * np.eye(d)
-        fits = np.asarray(np.linalg.solve(shared, gram[:d, d:]), dtype=np.float64)
+        fits = _solved(shared, gram[:d, d:])
         return shared, fits, gram[d:, d:] - gram[d:, :d] @ fits
 
     def estimate_of(self, gram: Floats) -> float:
@@ -87,7 +87,7 @@ class GramFits:
         moves = columns @ (vectors / np.sqrt(np.maximum(values, _RIDGE)))
         moves = moves.reshape(count, depth, len(shared))
         room = np.eye(depth) * (1 + _RIDGE) - moves @ moves.mT
-        return self._estimates(moments - residuals.mT @ np.linalg.solve(room, residuals))
+        return self._estimates(moments - residuals.mT @ _solved(room, residuals))
 
     def frail(self) -> Mask:
         """(items,) which hold nearly all of some shared column, so that only raw rows can tell."""
@@ -103,10 +103,18 @@ class GramFits:
             cross = moments[:, end:, :end]
             gram = moments[:, end:, end:] + _RIDGE * np.eye(cross.shape[1])
             is_there = np.einsum("bii->b", gram) > _LOST
-            moments = cross.mT @ np.linalg.solve(gram, cross) * is_there[:, None, None]
+            moments = cross.mT @ _solved(gram, cross) * is_there[:, None, None]
         if end > 2:
             others = moments[:, 2:, 2:] + _RIDGE**1.25 * np.eye(end - 2)
-            moments = moments - moments[:, :, 2:] @ np.linalg.solve(others, moments[:, 2:])
+            moments = moments - moments[:, :, 2:] @ _solved(others, moments[:, 2:])
         own = moments[:, 1, 1]
         slopes = moments[:, 0, 1] / np.where(own > _LOST, own, np.nan)
         return self.estimate + self.scale * slopes, own
+
+
+def _solved(matrices: Floats, right: Floats) -> Floats:
+    """Rounding can swallow a ridge, as where an item that is gone held a whole column."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, right), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.pinv(matrices, hermitian=True) @ right, dtype=np.float64)
