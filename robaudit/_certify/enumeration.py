@@ -97,7 +97,7 @@ def enumerate_sets(
                 refitted = fit(rest)
                 if refitted is None or refitted.side(threshold) != side:
                     return Enumerated(size, removed)
-                in_doubt |= not _is_clear(rest, refitted, threshold)
+                in_doubt |= not is_clear(rest, refitted, threshold)
         if in_doubt:
             return Enumerated(size, None)
     return Enumerated(max(proven, min(most, rows) + 1), None)
@@ -113,7 +113,7 @@ def will_screen(regression: Regression, fitted: Fit, most: int) -> bool:
     return needed < _SCREEN_WORK * WORK_LIMIT
 
 
-def _is_clear(rest: Regression, refitted: Fit, threshold: float) -> bool:
+def is_clear(rest: Regression, refitted: Fit, threshold: float) -> bool:
     """Whether a refit is further from the threshold than rounding can explain."""
     if problems := sign_problems(rest, refitted, threshold, is_refit=True):
         return all(problem.slack > 0 for problem in problems)

@@ -108,7 +108,8 @@ class Screen:
     ) -> Self | None:
         """None if the fit, whose effects must be dense, is itself not cleared.
 
-        A refit speaks for its own rows alone, and may lose controls and instruments.
+        A refit speaks for its own rows alone. It may lose controls and instruments, and its effects
+        may be absorbed, but then no further rows can be removed from the result.
         """
         end = 2 + regression.endogenous.shape[1]
         regression = regression.dense() if fitted.projection.absorber is None else regression
@@ -120,16 +121,20 @@ class Screen:
         norms = np.linalg.norm(columns, axis=0)
         is_whole = is_refit or wide.basis.shape[1] == controls.shape[1]
         is_dense = wide.absorber is None and fitted.projection.absorber is None
-        if not (is_whole and is_dense and norms.all()) or end > _MOST_REGRESSORS + 1:
+        is_sure = is_dense or (is_refit and not (wide.is_doubtful or fitted.projection.is_doubtful))
+        if not (is_whole and is_sure and norms.all()) or end > _MOST_REGRESSORS + 1:
             return None
         lengths = np.maximum(fitted.lengths, fitted.spreads)[:end]
         errors = (fitted.errors[:end] + 2 * (RANK_TOLERANCE + ROUNDOFF) * lengths) @ np.abs(change)
         moved = float((errors / norms).max()) + error_share(wide)
+        left = columns = columns / norms
+        if wide.absorber is not None:
+            left, in_absorbing = wide.absorber.residualise(columns)
+            moved += float(in_absorbing.max())
         in_sums = _BASE_MARGIN + 8 * regression.rows * ROUNDOFF
         error = 2 * ((2 + moved) * moved + in_sums + fitted.projection.error + wide.error)
         least = max(_LEAST_KEPT, (10 * RANK_TOLERANCE * wide.condition) ** 2)
-        columns /= norms
-        models = [(fitted.projection, columns), (wide, wide.residualise(columns))]
+        models = [(fitted.projection, columns), (wide, wide.sweep(left))]
         products = [Remainder.of(span, values.T).products for span, values in models]
         turn = np.append(np.sign(_determinant(products[0] - products[1])), np.ones(end - 1))
         first, second = (Remainder.of(span, (values * turn).T.copy()) for span, values in models)

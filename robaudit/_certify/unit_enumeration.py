@@ -5,16 +5,14 @@ from math import comb
 
 import numpy as np
 
+from robaudit._certify.enumeration import is_clear
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit, fit, fit_cost
-from robaudit._core.problem import sign_problems
 from robaudit._core.regression import Regression
 
 # Nominal seconds at an effort of 1.
 ALLOWANCE = 12.0
-# An estimate that is no ratio has no margin. It must stay this share of the data's size away.
-_CLEARANCE = 1e-6
 
 
 def enumerate_units(
@@ -47,8 +45,4 @@ def _is_clear(regression: Regression, threshold: float, side: int) -> bool:
     fitted = fit(regression)
     if fitted is None or fitted.side(threshold) != side or fitted.projection.is_doubtful:
         return False
-    if problems := sign_problems(regression, fitted, threshold, is_refit=True):
-        return all(problem.slack > 0 for problem in problems)
-    size = fitted.lengths[0] + (abs(threshold) + abs(fitted.estimate)) * fitted.lengths[1]
-    rounding = (_CLEARANCE * size + 1e3 * fitted.errors[0]) * np.linalg.norm(fitted.loadings)
-    return bool(abs(fitted.estimate - threshold) > rounding and fitted.projection.error < 1e-8)
+    return is_clear(regression, fitted, threshold)

@@ -72,3 +72,22 @@ def test_a_summary_keeps_a_control_that_a_code_hides_once_a_unit_has_gone(kind, 
     except InvalidStep:
         shared = None
     assert shared in (None, ground.summary.shared)
+
+
+@pytest.mark.parametrize("code", [None, 1e9, 1e15])
+def test_refits_with_spare_instruments_clear_only_what_is_beyond_rounding(code):
+    rng, unit = np.random.default_rng(0), np.arange(60) // 10
+    instruments, noise = rng.normal(size=(60, 2)), rng.normal(size=60)
+    x = instruments @ [1.0, -1.0] + noise / 2
+    if code:
+        instruments[0] = instruments[10, 0] = code
+    effects = (Effect(np.arange(60) % 5),)
+    regression = Regression.build(
+        x + noise, x, bucket=unit, instruments=instruments, effects=effects
+    )
+    fitted = fit(regression)
+    plain = regression.dense()
+    threshold = fitted.estimate - (0.5 if code else 0.08)
+    truth = fewest_units(plain, fit(plain), unit, threshold)
+    lower, _ = enumerate_units(regression, fitted, unit, threshold, range(1, 7), Budget(), 10.0)
+    assert lower <= truth and (code or lower == truth > 1)
