@@ -56,7 +56,9 @@ class CertificateCheck:
         review = BoundsReview(subject, lambda own, _: self._enclosed(own, subject), self.budget)
         shortfalls = review.shortfalls(self.comparisons)
         if subject.model.has_groups:
-            shortfalls = unit_shortfalls(subject, partial(self._by_units, subject), self.budget)
+            shortfalls = unit_shortfalls(
+                subject, partial(self._by_units, subject), self.comparisons, self.budget
+            )
             review.repeated += {"enumeration"} & self.result.certificates.keys()
         faults = [
             f"{place} is recorded as {claim}, but with this certificate only {proven} is proven."

@@ -36,7 +36,9 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     review = BoundsReview(subject, _Prover(subject, budget), budget)
     shortfalls = review.shortfalls(comparisons)
     if model.has_groups:
-        shortfalls = unit_shortfalls(subject, partial(_by_units, subject, budget), budget)
+        shortfalls = unit_shortfalls(
+            subject, partial(_by_units, subject, budget), comparisons, budget
+        )
     unproven = [
         f"{place} is recorded as {claim}, but only {proven} can be proven."
         for place, claim, proven in shortfalls

@@ -1,6 +1,6 @@
 """What a result by whole units says, against fresh fits and its proofs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -9,8 +9,9 @@ from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
 from robaudit._core.problem import sign_problems
+from robaudit._data.wording import listed
 from robaudit._model import Model
-from robaudit._result.records import PlainResult
+from robaudit._result.records import PlainResult, stages_of
 from robaudit._verify.bounds import Obligation
 from robaudit._verify.subject import Subject
 
@@ -34,6 +35,8 @@ def wrong_units(result: PlainResult, model: Model) -> Iterator[str]:
         return
     if unit is None:
         return
+    if model.has_groups and (stages := stages_of(result)):
+        yield f"{listed(list(stages))} cannot be part of a result by units."
     if witness is not None:
         units = np.array([codes[label] for label in witness.units], dtype=np.intp)
         rows, weights = model.rows_of(units), model.regression.weights
@@ -58,11 +61,13 @@ def wrong_units(result: PlainResult, model: Model) -> Iterator[str]:
 
 
 def unit_shortfalls(
-    subject: Subject, enclosed: UnitsEnclosed, budget: Budget
+    subject: Subject, enclosed: UnitsEnclosed, comparisons: Mapping[str, int], budget: Budget
 ) -> Iterator[tuple[str, int, int]]:
     """The place in the file, the value and what is proven, for each bound that is too high."""
     result, model, aims = subject.result, subject.model, iter(subject.result.aims)
     assert model.unit is not None
+    # Those methods count rows.
+    yield from ((f"comparisons.{name}", own, 1) for name, own in comparisons.items() if own > 1)
     claim, by_enclosure, in_all = result.certificates.get("enclosure", 1), [], list[int]()
     for value in subject.thresholds:
         problems = sign_problems(model.regression, model.fit, value)

@@ -17,6 +17,7 @@ from robaudit import InputError, Result, audit
 from robaudit._cli import main
 
 FORMULA = "y ~ x + w | state + year"
+STAGES = ("reduced_form", "first_stage")
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +141,19 @@ def test_units_that_each_hold_a_whole_control_are_searched():
     frame.loc[0, ["c1", "c2"]] = frame.loc[4, "c1"] = 1e15
     result = audit(frame, "y ~ x + v + c1 + c2", coef="x + 0.1*v", unit="u", effort=0.1)
     assert result.upper is not None and result.verify()
+
+
+def test_bounds_that_no_proof_by_units_covers_fail_verification(panel, tmp_path, command):
+    formula, data, saved = "y ~ w | state | x ~ z", tmp_path / "panel.csv", tmp_path / "r.json"
+    panel.to_csv(data, index=False)
+    result, rows = audit(data, formula, unit="state", max_k=1), audit(data, formula, max_k=1)
+    raised = {"lower": 50, "upper": None, "certificates": {"enclosure": 50}, "searches": {}}
+    stages = {name: replace(getattr(rows, name), **raised) for name in STAGES}
+    assert "cannot be part of a result by units" in replace(result, **stages).verify().faults[0]
+    for claim, code in ((1, 0), (50, 1)):
+        entry = {**result.to_dict(), "name": "a", "comparisons": {"ohare": claim}}
+        saved.write_text(json.dumps({"schema": 1, "audits": [entry]}))
+        assert command("verify", saved).exit_code == code
 
 
 def test_a_fitted_model_takes_units(panel):
