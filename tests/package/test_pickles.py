@@ -6,7 +6,7 @@ import pickle
 import robaudit
 from tests.released import RELEASE_0_1_0
 
-ADDED_SINCE = {"Rerun"}
+ADDED_SINCE = {"Rerun", "Verification"}
 
 
 def test_the_pickles_of_0_1_0_open_and_show_as_they_did():

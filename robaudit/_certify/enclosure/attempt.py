@@ -37,7 +37,6 @@ class Attempt:
     on_cut: is shown the claim after each cut.
     cutter: None until the claim has a region.
     deficit: by how many rows the best cut fell short.
-    is_boxed: whether the region began as a box.
     halved_at: the intervals' typical half-width at the last few halvings of the region.
     """
 
@@ -47,7 +46,6 @@ class Attempt:
     layout: Layout | None = None
     cutter: Cutter | None = None
     deficit: float = math.inf
-    is_boxed: bool = False
     halved_at: tuple[float, ...] = ()
 
     @property
@@ -61,7 +59,7 @@ class Attempt:
 
     def afresh(self, claim: Claim) -> Self:
         """The same from a new frame, which is one of many and so must be cheap."""
-        box_cost = min(self.recipe.box_cost, _CHEAP_BOX) * (self.is_boxed or self.cutter is None)
+        box_cost = min(self.recipe.box_cost, _CHEAP_BOX)
         return type(self)(claim, replace(self.recipe, box_cost=box_cost), self.on_cut)
 
     def settle(self, patience: Patience) -> work.Paced[None]:
@@ -116,7 +114,7 @@ class Attempt:
                 is_wide = half_width(boxed.view) > _VERY_WIDE / 2
                 if is_wide or start.box_cost(boxed) <= _CHEAP_BOX:
                     boxed = yield from start.tightened(boxed)
-                price, self.is_boxed = math.inf, True
+                price = math.inf
                 self.claim = shrunk(start.squeezed(boxed))[0]
         if self.claim.region is not None:
             self.cutter = Cutter.for_target(self.claim.view, price)

@@ -9,6 +9,7 @@ from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.attempt import BRISK, Attempt
 from robaudit._certify.enclosure.rounds import half_width
 from robaudit._certify.enclosure.shrinking import shrunk
+from robaudit._certify.enclosure.tuning.framing import Recipe
 from robaudit._certify.enclosure.tuning.leverage import Regressors
 from robaudit._core.arrays import Floats, Indices
 from robaudit._kernel import Claim
@@ -20,10 +21,13 @@ from robaudit._kernel.steps import Halve, Quota
 _ROWS_TO_KEEP = 6
 _DOMINANT = 0.12
 _DEEPEST = 100
+_WHOLE = Recipe(ceiling=np.inf, box_cost=0.0)
 # In intervals wider than this, a branch that removes a row starts again from a new frame.
 _VERY_WIDE = 2.0
 # Halving stops unless the intervals narrow by this share over this many halvings.
 _HALVINGS, _NARROWING = 4, 0.1
+# A wide region is halved only if it has at most this many dimensions.
+_FEW_DIMENSIONS = 8
 
 
 @dataclass
@@ -40,7 +44,12 @@ class Brancher:
             claim = attempt.claim
             if claim.closed:
                 return joined(done, claim)
-            if claim.case.left == 0 or depth > _DEEPEST or not (claim.case.cost == 1).any():
+            is_decided = claim.case.left == 0 or not (claim.case.cost == 1).any()
+            if is_decided and attempt.recipe is not _WHOLE:
+                # With no choice left, a frame need give up nothing.
+                attempt = Attempt(claim, _WHOLE)
+                continue
+            if is_decided or depth > _DEEPEST:
                 self.on_set(np.flatnonzero(claim.case.cost == 0))
                 return None
             fork, attempt, other = _split(attempt)
@@ -69,6 +78,7 @@ def _split(attempt: Attempt) -> tuple[Fork, Attempt, Attempt]:
         is_spread = _ROWS_TO_KEEP * (scores * free).max() < short < 2 * cutter.doubt.sum()
         widths = (*attempt.halved_at, half_width(claim.view))[-_HALVINGS - 1 :]
         is_futile = len(widths) > _HALVINGS and widths[-1] > (1 - _NARROWING) * widths[0]
+        is_futile |= widths[-1] > 1 and len(claim.view.region.centre) > _FEW_DIMENSIONS
         halving = _halving(attempt) if is_spread and not is_futile else None
         # In a narrow region, what is left is the rows that count as partly removed.
         removal = np.clip(cutter.demand.removal, 0, 1)

@@ -26,7 +26,7 @@ def sphere_start(claim: Claim) -> work.Paced[tuple[Claim, Cutter] | None]:
     frame, case = claim.frame, claim.case
     assert frame is not None
     design, left, free = Regressors.of(frame.wide), max(case.left, 1), case.cost == 1
-    if design.columns.shape[1] * left > 1.1 * np.count_nonzero(free) + (case.cost > 1).sum() * left:
+    if design.columns.shape[1] * case.left > 1.1 * free.sum() + (case.cost > 1).sum() * left:
         return None
     # The best shape gives the rows that may go like intervals, as far as they can be had.
     weights = yield from capped(design, (case.cost > 0).astype(np.float64), free, 0.6 / left)

@@ -55,7 +55,7 @@ def recipes(claim: Claim) -> work.Paced[list[Recipe]]:
 def choose_layout(claim: Claim, recipe: Recipe) -> work.Paced[Layout]:
     """A layout for the claim's case. Rows that are paid for are given up."""
     case, ground = claim.case, claim.ground
-    left, free = max(case.left, 1), case.cost == 1
+    left, free = max(case.left, 1), (case.cost == 1) & (case.left > 0)
     layout = replace(
         plain_layout(len(free)),
         promoted=_promoted(claim, left, everything=recipe.promote),
