@@ -44,7 +44,8 @@ def explain(
     """Where the proof ended, and then the `features`."""
     findings = hard_limits(model, bracket, options, stopped)
     if model.has_groups:
-        return (*findings, *unit_findings(model, bracket, options))
+        is_cut_short = stopped in ("time-limit", "interrupt")
+        return (*findings, *unit_findings(model, bracket, options, is_cut_short))
     if bracket.lower == bracket.upper:
         message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
         remedy = (

@@ -43,7 +43,9 @@ def no_enclosure(model: Model, bracket: Bracket, options: Options) -> Finding | 
     return Finding("conditioning", f"The enclosure does not apply, as {reason}, {so}", remedy)
 
 
-def unit_findings(model: Model, bracket: Bracket, options: Options) -> Iterator[Finding]:
+def unit_findings(
+    model: Model, bracket: Bracket, options: Options, is_cut_short: bool
+) -> Iterator[Finding]:
     """Where the proof ended, and the units on which the estimate leans."""
     assert model.unit is not None
     ends = [proof.by_units for proof in bracket.proofs if proof.by_units and proof.certificates]
@@ -51,7 +53,7 @@ def unit_findings(model: Model, bracket: Bracket, options: Options) -> Iterator[
     if bracket.lower == bracket.upper:
         message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
         yield Finding("exact", message, "None is needed.")
-    elif end is not None and end.obstacle == "budget":
+    elif end is not None and end.obstacle == "budget" and not is_cut_short:
         yield Finding(
             "budget",
             f"The enclosure stops at {counted(end.lower, 'unit')}: beyond that it has to try units "
@@ -76,7 +78,7 @@ def unit_findings(model: Model, bracket: Bracket, options: Options) -> Iterator[
     if best is not None and best.estimate is None:
         yield Finding(
             "identification",
-            f"The coefficient is identified by only {counted(best.size, 'unit')}.",
+            f"Without the set's {counted(best.size, 'unit')} nothing identifies the coefficient.",
             "To ask about the others, audit a coefficient that more units identify.",
         )
     shares = np.bincount(model.unit.codes, model.fit.directions[:, 0] ** 2)

@@ -52,7 +52,9 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
     grams = finish(lambda: GramFits.of(model.regression, model.fit, codes))
 
     def hunt(goal: Goal) -> _Hunt:
-        return _Hunt(UnitPursuit(model.regression, model.fit, codes, grams, goal, effort.budget))
+        return _Hunt(
+            UnitPursuit(model.regression, model.fit, codes, grams, goal, effort.budget, model.vcov)
+        )
 
     options, values, sign = effort.options, tuple[float, ...](), hunt(Threshold(0.0))
     with effort.share(0.2):

@@ -57,7 +57,7 @@ class UnitAttempt:
             self._take(moves.Refresh())
             yield self._pass_cost()
             rest = self.case.rest
-        yield round_cost(rest) / 2
+        yield round_cost(rest if rest.left <= 1 else _alone(rest))
         if bounds.refits(_alone(rest))[0] <= self.agenda.ground.margin:
             self._give_up()
         elif rest.left <= 1:
@@ -134,5 +134,6 @@ def _alone(rest: Prospect) -> Prospect:
 def round_cost(rest: Prospect) -> float:
     """The nominal seconds of one cut."""
     _, depth, width = rest.summary.factors.shape
-    each = 3e-6 + 5e-8 * depth**2 + depth * width * (4e-9 + 1e-10 * (width + 2 * depth))
-    return float(9e-4 + 1e-7 * width**2 + 3e-10 * width**3 + len(rest.live) * each)
+    each = 3e-6 + depth * width * (1e-8 + 1e-10 * (width + 2 * depth))
+    in_doubt = min(len(rest.live), 500 + 10 * rest.left) * 8e-8 * depth**2
+    return float(9e-4 + 2e-7 * width**2 + 6e-10 * width**3 + len(rest.live) * each + in_doubt)

@@ -15,10 +15,14 @@ from robaudit._kernel.units import Agenda, UnitProof
 from robaudit._kernel.units.agenda import UnitProblem
 
 # Nominal seconds at an effort of 1, and the share of them for the largest size.
-ALLOWANCE = 24.0
+ALLOWANCE = 20.0
 _TOP_SHARE = 0.15
+# That size goes first, for this many cuts or nominal seconds.
+_HEAD_ROUNDS, _HEAD_START = 10, 9.0
 # A leap of several sizes is given up after this many cuts, or thrice the last success.
 _LEAP_ROUNDS = 40
+# Among more items than this, the first leap goes as far as their leverages surely allow.
+_MANY = 5000
 
 
 @dataclass
@@ -57,12 +61,14 @@ def bound_units(
         return UnitBound(refusal=str(refusal))
     workers = budget.paced(climb.from_top()), budget.paced(climb.from_below())
     spent, allowed = [0.0, 0.0], ALLOWANCE * effort
+    head_start = 0.0 if budget.exhausted else min(_HEAD_ROUNDS * climb.round, _HEAD_START)
     while climb.bound.lower < min(climb.most + 1, enough):
         if budget.exhausted or sum(spent) > allowed:
             climb.bound.obstacle = "budget"
             break
         budget.report("enclosure", min(sum(spent) / allowed, 1.0))
-        turn = int(spent[0] >= _TOP_SHARE * sum(spent) and climb.bound.lower < climb.most)
+        is_ahead = spent[0] >= head_start + _TOP_SHARE * sum(spent)
+        turn = int(is_ahead and climb.bound.lower < climb.most)
         spent[turn] += next(workers[turn], 1e-3)
     # Work that was given up may still be running, and must not change what is reported.
     return copy(climb.bound)
@@ -77,17 +83,24 @@ class _Climb:
     offer: Callable[[Indices], bool]
     bound: UnitBound
 
+    @property
+    def round(self) -> float:
+        return round_cost(Agenda.about(self.ground, self.most).cases[0].rest)
+
     def from_top(self) -> Work:
         while self.bound.lower <= self.most:
             yield from self._attempt(self.most, float("inf"))
 
     def from_below(self) -> Work:
         """Leaps grow until one fails, and from then on are halved by each failure."""
-        leap, is_growing = 1, True
-        patience = _LEAP_ROUNDS * round_cost(Agenda.about(self.ground, 1).cases[0].rest)
+        rest, is_growing = Agenda.about(self.ground, self.most).cases[0].rest, True
+        is_ample = len(rest.live) > _MANY and rest.whitening is not None
+        leap = max(int(0.5 / max(rest.leverages[2].max(), 1e-9)), 1) if is_ample else 1
+        patience = _LEAP_ROUNDS * self.round
         while self.bound.lower <= self.most:
             safe = self.bound.lower - 1
-            k = safe + max(min(leap, (self.most - safe + 1) // 2), 1)
+            stride = 0.85 if is_ample and is_growing else 0.5
+            k = safe + max(min(leap, int((self.most - safe + 1) * stride)), 1)
             spent = 0.0
             for cost in self._attempt(k, patience if k > safe + 1 else float("inf")):
                 spent += cost

@@ -17,6 +17,10 @@ from robaudit._kernel.units.moves import Price
 REACHES = (3.0, 1.7)
 # A price somewhat above the balanced one leaves fewer items in doubt.
 _MARKUP = 1.1
+# One level will do if the units that may go cannot hold this share of any direction.
+_AMPLE = 0.3
+# The bound on an item's leverage tends to exceed it by about this factor's inverse.
+_BELOW_NORM = 0.85
 
 
 @dataclass(frozen=True)
@@ -94,9 +98,11 @@ def contraction(cut: Quadratic) -> tuple[float, float]:
 
 def levels(rest: Prospect) -> list[float]:
     """Levels for a first region: near the leverage of the last unit that can go, and none."""
-    tops = np.sort(rest.leverages[1].max(axis=1) / rest.cost)[::-1]
+    tops = np.sort(rest.leverages[2] / rest.cost)[::-1]
     places = (np.array([1, 2, 4]) * rest.left).clip(max=len(tops) - 1)
-    return list(dict.fromkeys([*tops[places].tolist(), 0.0]))
+    if tops[0] * rest.left < _AMPLE:
+        return [float(tops[places[0]])]
+    return list(dict.fromkeys([*(tops[places] * _BELOW_NORM).tolist(), 0.0]))
 
 
 def holder(rest: Prospect, room: Floats) -> int:

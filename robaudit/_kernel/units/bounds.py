@@ -36,7 +36,8 @@ class Prospect(Sealed):
 
     @cached_property
     def factors(self) -> Floats:
-        return self.summary.factors[self.live]
+        factors = self.summary.factors
+        return factors if len(self.live) == len(factors) else factors[self.live]
 
     @cached_property
     def whitening(self) -> Floats | None:
@@ -60,18 +61,22 @@ class Prospect(Sealed):
 
     @cached_property
     def leverages(self) -> tuple[Floats, Floats, Floats]:
-        """A metric M, and (live, r) values with (live, r, d) vectors v: A = Σ v·v′ for each item.
-
-        Each v·v′ is `value` times a projection in that metric, and those are orthogonal.
-        """
-        d, columns = self.summary.shared, self.factors[..., : self.summary.shared]
+        """A metric M, (live, r, r) the items' hat matrices in it, and (live,) their `_norms`."""
+        d = self.summary.shared
         metric = self.summary.gram(self.live[self.cost == 1])[:d, :d] + self.gram[:d, :d] / 10
         whitening = _whitening(metric, 0.0)
         if whitening is None:
             raise InvalidStep("a column may have vanished")
         whitened = self.times(whitening)
-        values, vectors = np.linalg.eigh(whitened @ whitened.mT)
-        return metric, np.maximum(values, 0) + _ROUNDING, vectors.mT @ columns
+        hats = whitened @ whitened.mT
+        return metric, hats, _norms(hats)
+
+
+def _norms(grams: Floats) -> Floats:
+    """At least each Gram matrix's norm, since the trace of its fourth power is at least norm⁴."""
+    squares = grams @ grams
+    norms: Floats = np.einsum("gij,gij->g", squares, squares) ** 0.25 * (1 + INFLATE)
+    return norms
 
 
 def _whitening(matrix: Floats, error: float) -> Floats | None:
@@ -89,9 +94,14 @@ def first_region(rest: Prospect, level: float) -> Region:
     """
     d, error = rest.summary.shared, rest.summary.error
     _, fits, residuals = rest.fitted()
-    metric, values, vectors = rest.leverages
-    share = np.maximum(1 - level * rest.cost[:, None] / values, 0)
-    excess = (vectors * np.sqrt(share)[..., None]).reshape(share.size, d)
+    metric, hats, norms = rest.leverages
+    above = norms > level * rest.cost
+    excess = rest.factors[above, :, :d]
+    if level > 0:
+        values, vectors = np.linalg.eigh(hats[above])
+        share = 1 - level * rest.cost[above, None] / (np.maximum(values, 0) + _ROUNDING)
+        excess = vectors.mT @ excess * np.sqrt(np.maximum(share, 0))[..., None]
+    excess = excess.reshape(len(excess) * excess.shape[1], d)
     room = rest.gram[:d, :d] - (level + _ROUNDING) * rest.left * metric - excess.T @ excess
     whitening = _whitening(room, error * (1 + level * rest.left + len(rest.live) ** 0.5))
     if whitening is None:
@@ -130,9 +140,7 @@ class Sight(Sealed):
     def of(cls, rest: Prospect, region: Region) -> "Sight":
         moves = rest.times(region.axes)
         residuals = rest.factors[..., -2] - rest.times(region.centre[:, None])[..., 0]
-        gram = moves @ moves.mT
-        top = np.sqrt(np.linalg.norm(gram @ gram, axis=(1, 2))) * (1 + INFLATE)
-        return cls(moves, residuals, (residuals[:, None] @ moves)[:, 0], top)
+        return cls(moves, residuals, (residuals[:, None] @ moves)[:, 0], _norms(moves @ moves.mT))
 
 
 def gains(rest: Prospect, sight: Sight, q_fit: Floats) -> Floats:

@@ -63,7 +63,7 @@ def split_model(
 
     # Rows of listed strata have no further columns of their own.
     owner, root = np.where(in_stratum, NO_BUCKET, unit), np.sqrt(weights)
-    controls = [Effect(np.where(own != 0, 0, NO_BUCKET), own) for own in regression.controls.T]
+    controls = (Effect(np.where(own != 0, 0, NO_BUCKET), own) for own in regression.controls.T)
     local = [_part(term, owner, True) for term in (*regression.effects, *regression.dense_effects)]
     local += [_part(term, owner, True) for term in controls if _is_in_one(term, owner)]
     if local := [term for term in local if term.levels]:
@@ -73,11 +73,13 @@ def split_model(
     outer = np.where(inside, NO_BUCKET, bucket)
     slopes = within(regression.slopes, bucket, weights)
     own = [_part(Effect(outer, values), None, False) for values in (root, *slopes.T)]
-    width = len(controls) + sum(term.levels for term in (*crossing, *own))
+    dummies = sum(term.levels for term in (*crossing, *own))
+    width = dummies + regression.controls.shape[1]
     require(width <= _MOST_COLUMNS and rows * width <= MOST_NUMBERS, TOO_MANY)
-    raw = np.column_stack([*map(_columns, crossing), regression.controls])
-    columns = np.column_stack([*map(_columns, own), within(raw, bucket, weights)])
-    stored = np.pad(np.sqrt(weights @ regression.controls**2), (width - len(controls), 0))
+    raw = (*map(_columns, crossing), regression.controls)
+    parts = (*map(_columns, own), *(within(part, bucket, weights) for part in raw))
+    columns = np.vstack([part.T for part in parts]).T
+    stored = np.pad(np.sqrt(weights @ regression.controls**2), (dummies, 0))
     lengths = np.linalg.norm(columns, axis=0)
     share = nested.error + within_error(rows) + ROUNDOFF * (width + 8)
     errors = regression.rounding * stored + share * lengths

@@ -9,7 +9,7 @@ from robaudit._core.arrays import Floats, Indices, group_sums
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit, fit, fit_cost
 from robaudit._core.goals import Goal, Refit, Threshold, goal_sides, refit
-from robaudit._core.inference import standard_error
+from robaudit._core.inference import Vcov, standard_error
 from robaudit._core.regression import Regression
 from robaudit._search.removal import Removal
 from robaudit._search.units.grams import GramFits
@@ -30,6 +30,7 @@ class UnitPursuit:
     grams: GramFits | None
     goal: Goal
     budget: Budget
+    vcov: Vcov | None = None
     _verdicts: dict[bytes, Refit] = field(default_factory=dict)
 
     @cached_property
@@ -61,7 +62,7 @@ class UnitPursuit:
         key = np.sort(units).tobytes()
         if key not in self._verdicts:
             rows = np.flatnonzero(np.isin(self.unit, units))
-            self._verdicts[key] = refit(self.regression, self.goal, self.sides, rows)
+            self._verdicts[key] = refit(self.regression, self.goal, self.sides, rows, self.vcov)
         return self._verdicts[key]
 
     def _confirmed(self, units: Indices | None) -> Indices | None:
@@ -161,7 +162,9 @@ class UnitPursuit:
             last = np.zeros(int(regression.bucket.max()) + 2)
             last[regression.bucket] = column
             for usual in (0.0, column.min(), column.max(), last[regression.bucket]):
-                candidates.append(np.unique(self.unit[column != usual]))
+                candidates.append(np.flatnonzero(np.bincount(self.unit, column != usual)))
+        # Removing every unit is an answer only once the searches have found no other.
+        most = min(most, self.count - self.budget.exhausted)
         for units in sorted([*candidates, np.arange(self.count)], key=len):
             if len(units) <= most and self._confirmed(units) is not None:
                 return self._pruned(units)
@@ -190,7 +193,7 @@ class UnitPursuit:
         ]
         known = np.array([self.fitted.estimate, *inner, verdict.estimate], dtype=float)
         path = known if points == len(units) else np.interp(range(len(units) + 1), sizes, known)
-        return Removal(units, verdict.estimate, path)
+        return Removal(units, verdict.estimate, path, verdict.error)
 
     def left_out(self) -> tuple[Indices, Floats]:
         """Units, and the estimate without each alone; NaN if there is none.
