@@ -10,7 +10,7 @@ from robaudit._certify.units import tuning
 from robaudit._core.arrays import Indices
 from robaudit._kernel.steps import InvalidStep
 from robaudit._kernel.units import Agenda, bounds, moves
-from robaudit._kernel.units.agenda import UnitCase
+from robaudit._kernel.units.agenda import UnitCase, UnitProblem
 from robaudit._kernel.units.bounds import Prospect
 
 Work: TypeAlias = Generator[float, None, None]
@@ -55,7 +55,7 @@ class UnitAttempt:
         rest = self.case.rest
         if rest.whitening is None:
             self._take(moves.Refresh())
-            yield self._pass_cost()
+            yield pass_cost(self.agenda.ground)
             rest = self.case.rest
         yield round_cost(rest if rest.left <= 1 else _alone(rest))
         if bounds.refits(_alone(rest))[0] <= self.agenda.ground.margin:
@@ -77,10 +77,6 @@ class UnitAttempt:
             self._take(moves.Pick(int(live[0])))
         else:
             self._give_up()
-
-    def _pass_cost(self) -> float:
-        rows, width = len(self.agenda.ground.unit), len(self.agenda.ground.summary.total)
-        return 4e-3 + rows * (4e-7 + 1e-7 * width + 6e-10 * width**2)
 
     def _enclose(self) -> bool:
         """Take the smallest first region on offer. Without one, branch on what prevents it."""
@@ -129,6 +125,12 @@ class UnitAttempt:
 
 def _alone(rest: Prospect) -> Prospect:
     return Prospect(rest.summary, rest.gram, rest.live[:0], rest.cost[:0], 0)
+
+
+def pass_cost(ground: UnitProblem) -> float:
+    """The nominal seconds of a summary."""
+    rows, width = len(ground.unit), len(ground.summary.total)
+    return 4e-3 + rows * (4e-7 + 1e-7 * width + 6e-10 * width**2)
 
 
 def round_cost(rest: Prospect) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 
-from robaudit._certify.units.attempt import UnitAttempt, Work, round_cost
+from robaudit._certify.units.attempt import UnitAttempt, Work, pass_cost, round_cost
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._kernel.steps import InvalidStep
@@ -17,6 +17,8 @@ from robaudit._kernel.units.agenda import UnitProblem
 # Nominal seconds at an effort of 1, and the share of them for the largest size.
 ALLOWANCE = 20.0
 _TOP_SHARE = 0.15
+# The passes over the rows, for the searches and for the proof, take up to this share.
+_MOST_FOR_PASSES = 0.5
 # That size goes first, for this many cuts or nominal seconds.
 _HEAD_ROUNDS, _HEAD_START = 10, 9.0
 # A leap of several sizes is given up after this many cuts, or thrice the last success.
@@ -61,6 +63,8 @@ def bound_units(
         return UnitBound(refusal=str(refusal))
     workers = budget.paced(climb.from_top()), budget.paced(climb.from_below())
     spent, allowed = [0.0, 0.0], ALLOWANCE * effort
+    if not budget.exhausted:
+        allowed *= 1 - min(2 * pass_cost(ground) / ALLOWANCE, _MOST_FOR_PASSES)
     head_start = 0.0 if budget.exhausted else min(_HEAD_ROUNDS * climb.round, _HEAD_START)
     while climb.bound.lower < min(climb.most + 1, enough):
         if budget.exhausted or sum(spent) > allowed:

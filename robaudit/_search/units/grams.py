@@ -52,6 +52,11 @@ class GramFits:
         """The nominal seconds of `estimate_of`."""
         return 1e-4 + 5e-11 * len(self.summary.total) ** 3
 
+    def cost_without(self, count: int) -> float:
+        """The same, with `gram_without` so many units."""
+        _, depth, width = self.summary.factors.shape
+        return float(self.refit_cost + count * (1e-5 + 5e-11 * depth * width**2))
+
     @property
     def scan_cost(self) -> float:
         """The nominal seconds of `without_each`."""

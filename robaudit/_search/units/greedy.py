@@ -30,7 +30,7 @@ class Descent:
 
     def gap(self, units: Indices) -> float:
         """−∞ if the coefficient is lost."""
-        self.work -= self.grams.refit_cost + 1e-5 * len(units)
+        self.work -= self.grams.cost_without(len(units))
         gap = self.side * (self.grams.estimate_of(self.grams.gram_without(units)) - self.threshold)
         return -np.inf if np.isnan(gap) else gap
 
@@ -64,7 +64,9 @@ class Descent:
                 needed = int((np.cumsum(np.maximum(now - scores[order], 0)) < now).sum())
                 is_dear = self.grams.scan_cost * needed > self.work / 4
                 count = max(int(needed * (0.5 if self.is_spent else _STRIDE * is_dear)), 1)
-                count = max(count, len(units) // 20 * self.is_spent)
+                if self.is_spent:
+                    # The further the work is overdrawn, the longer the strides.
+                    count = max(count, int(len(units) * min(0.05 - self.work / 10, 1.0)))
             units = np.append(units, order[: min(count, most - len(units))])
             gap = self.gap(units)
         return units

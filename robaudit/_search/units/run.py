@@ -184,7 +184,7 @@ class UnitPursuit:
         assert verdict.reached, "only confirmed sets are reported"
         if len(units) * self.fit_cost <= _PATH_WORK:
             grams = None
-        cost = self.fit_cost if grams is None else grams.refit_cost + 5e-7 * len(units)
+        cost = self.fit_cost if grams is None else grams.cost_without(len(units))
         points = min(len(units), max(int(_PATH_WORK / cost) * is_traced, 1))
         sizes = np.unique(np.linspace(0, len(units), points + 1).round().astype(np.intp))
         inner = [
