@@ -21,6 +21,8 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 # rows would settle it, and elsewhere.
 _DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 10.0, 3.0
 _FEW_ROWS, _SMALL_ANSWER = 4, 30
+# Branching ends once it has gained nothing for this long.
+_FRUITLESS = 10.0
 _QUICK = 0.25
 
 
@@ -78,6 +80,7 @@ def enclose(
         is_done = climb.safe >= min(enough, climb.most)
         return Enclosure(climb.safe + 1, climb.best.path, obstacle="none" if is_done else obstacle)
     spent, is_cut_short = 0.0, budget.exhausted
+    gained_at, safe = 0.0, 0
     try:
         is_done = is_cut_short or climb.safe >= min(climb.most, enough)
         for cost in () if is_done else budget.paced(climb.run()):
@@ -86,6 +89,10 @@ def enclose(
                 size = None if follow is None else follow(suggestions[-1])
                 climb.most = climb.most if size is None else min(climb.most, size - 1)
             spent, limit = spent + cost, effort * _allowance(climb, decisive, quick=quick)
+            if climb.is_first_pass or climb.safe > safe:
+                gained_at, safe = spent, climb.safe
+            else:
+                limit = min(limit, gained_at + effort * _FRUITLESS)
             budget.report("enclosure", min(spent / limit, 1.0))
             is_cut_short = budget.exhausted or (spent >= limit and climb.is_first_pass)
             if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
