@@ -55,7 +55,7 @@ STUDIES = (
         "lngdp14 ~ lndn13_fiw + fiw + fiw2 + lndn13 + C(year) + C(countrycode)",
         None,
         paper=29,
-        floor=95,
+        floor=100,
         best_known=110,
     ),
     _cash("np", 8, paper=5, floor=5, best_known=5),

@@ -57,14 +57,12 @@ class Course:
     decisive: the enclosure works longer while it has certified fewer removals than this.
     guide: makes the search that follows the enclosure's worst cases, for sets up to a size.
     is_brief: whether the enclosure gets only a short, fixed allowance, and no branches.
-    share: of the effort, where the target has several problems to prove.
     """
 
     most: int
     decisive: int | None = None
     guide: Callable[[int], Guide] | None = None
     is_brief: bool = False
-    share: float = 1.0
 
 
 def prove(
@@ -96,7 +94,7 @@ def prove(
                 problem,
                 most=aim,
                 budget=budget,
-                effort=1.0 if course.is_brief else course.share * options.effort,
+                effort=1.0 if course.is_brief else options.effort,
                 enough=enough - 1,
                 decisive=course.decisive,
                 follow=guide,

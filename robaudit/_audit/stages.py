@@ -14,8 +14,6 @@ from robaudit._search import search
 
 # A stage is searched up to this share of the rows, or as far as the estimate's own sets go.
 _SEARCHED_SHARE = 0.1
-# Each of the two stages gets this share of the effort that one regression would.
-_EFFORT_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ def _audit_stage(
         goal = Threshold(0.0)
         sets = search(regression, fitted, goal, most=searched, budget=budget, classic_only=True)
     upper = upper_bound(sets)
-    proof = prove(problem, upper, enough, effort, replace(course, share=_EFFORT_SHARE))
+    proof = prove(problem, upper, enough, effort, course)
     require_order(proof.certificates, sizes(sets))
     error = standard_error(fitted, model.vcov)
     stage = Stage(

@@ -19,7 +19,9 @@ Obstacle = Literal["none", "margin", "controls", "slack", "budget"]
 
 # Nominal seconds for a proof with branches: where the answer decides something, where a few more
 # rows would settle it, and elsewhere.
-_DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 24.0, 10.0, 3.0
+_DECISIVE, _NEARLY_SETTLED, _OTHERWISE = 16.0, 10.0, 3.0
+# Attempts without branches gain more for their cost, so the first of those is raised for them.
+_BEFORE_BRANCHES = 1.5
 _FEW_ROWS, _SMALL_ANSWER = 4, 30
 # Branching ends once it has gained nothing for this long.
 _FRUITLESS = 10.0
@@ -113,7 +115,7 @@ def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
     if quick:
         return _QUICK * unbranched if climb.is_first_pass else 1e-9
     if climb.safe < decisive:
-        return max(unbranched, _DECISIVE)
+        return max(unbranched, _DECISIVE * (_BEFORE_BRANCHES if climb.is_first_pass else 1))
     is_near = climb.most - climb.safe <= _FEW_ROWS or climb.most <= _SMALL_ANSWER
     extra = _NEARLY_SETTLED if is_near else _OTHERWISE
     return max(unbranched, extra) if climb.is_first_pass else extra
