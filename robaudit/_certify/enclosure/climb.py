@@ -60,11 +60,14 @@ class Climb:
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem and on `most` alone, never on the work allowed."""
         problem = self.root.ground.problem
-        if suits_detours(problem, _MANY_LEVELS):
+        width = dense_width(problem.projection)
+        # On large data even a few levels are kept sparse, though a region holds them easily.
+        is_hard = width >= _MANY_LEVELS or 2 * self.most * width > problem.rows
+        if is_hard and suits_detours(problem, _MANY_LEVELS):
             self.take_detours()
             yield 0.0
             # No region holds the effects of levels that have fewer rows than that.
-            if self.safe * dense_width(problem.projection) > problem.rows:
+            if self.safe * width > problem.rows:
                 return
         choices = yield from recipes(self.root.then(Narrow(self.most)))
         ladders = [Ladder(recipe, self.most + 1) for recipe in choices]
