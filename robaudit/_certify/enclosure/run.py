@@ -74,18 +74,21 @@ def enclose(
     enough = climb.most if enough is None else enough
     decisive = problem.rows // 100 if decisive is None else decisive
     suggestions: list[Indices] = []
+
+    def is_done() -> bool:
+        return climb.safe >= min(enough, climb.most)
+
     if not is_quickly_dense(problem.projection):
         # No attempt follows here, so the effort may steer the detours.
         if suits_detours(problem):
             budget.finish(lambda: climb.take_detours(effort))
         obstacle: Obstacle = "budget" if budget.exhausted else "slack"
-        is_done = climb.safe >= min(enough, climb.most)
-        return Enclosure(climb.safe + 1, climb.best.path, obstacle="none" if is_done else obstacle)
+        obstacle = "none" if is_done() else obstacle
+        return Enclosure(climb.safe + 1, climb.best.path, obstacle=obstacle)
     spent, is_cut_short = 0.0, budget.exhausted
     gained_at, safe = 0.0, 0
     try:
-        is_done = is_cut_short or climb.safe >= min(climb.most, enough)
-        for cost in () if is_done else budget.paced(climb.run()):
+        for cost in () if is_cut_short or is_done() else budget.paced(climb.run()):
             while climb.leads:
                 suggestions.append(climb.leads.pop(0))
                 size = None if follow is None else follow(suggestions[-1])
@@ -97,7 +100,7 @@ def enclose(
                 limit = min(limit, gained_at + effort * _FRUITLESS)
             budget.report("enclosure", min(spent / limit, 1.0))
             is_cut_short = budget.exhausted or (spent >= limit and climb.is_first_pass)
-            if is_cut_short or spent >= limit or climb.safe >= min(enough, climb.most):
+            if is_cut_short or spent >= limit or is_done():
                 break
     except InvalidStep:
         return Enclosure(climb.safe + 1, climb.best.path, obstacle="margin")
@@ -106,7 +109,7 @@ def enclose(
         climb.best.path,
         tuple(reversed([*suggestions, *climb.leads]))[:3],
         _set_aside(climb),
-        _obstacle(climb, enough, is_cut_short=is_cut_short),
+        "none" if is_done() else _obstacle(climb, is_cut_short=is_cut_short),
     )
 
 
@@ -127,9 +130,7 @@ def _set_aside(climb: Climb) -> Indices:
     return np.flatnonzero(altered)
 
 
-def _obstacle(climb: Climb, enough: int, *, is_cut_short: bool) -> Obstacle:
-    if climb.safe >= min(enough, climb.most):
-        return "none"
+def _obstacle(climb: Climb, *, is_cut_short: bool) -> Obstacle:
     if climb.last is None:
         return "budget" if is_cut_short else "slack"
     if is_cut_short and climb.last.claim.case.k > 1.05 * (climb.safe + 1):
