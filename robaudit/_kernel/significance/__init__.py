@@ -1,0 +1,1 @@
+"""The rules that bound a t test over every removal."""
