@@ -9,11 +9,15 @@ import numpy as np
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import prove, require_order, smallest
 from robaudit._audit.run import Examination, start_effort
+from robaudit._audit.statistic import StatisticCurves, trace_statistic
+from robaudit._certify.units import bound_units
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
+from robaudit._core.problem import sign_problems
 from robaudit._core.threads import serial_blas
 from robaudit._kernel.instruments import problems_of
-from robaudit._question.targets import error_without
+from robaudit._kernel.units.agenda import UnitProblem
+from robaudit._model import Model
 from robaudit._result.records import PlainResult
 
 # Thresholds between the estimate and the target, each of which gives the envelope one step.
@@ -21,20 +25,22 @@ _STEPS = 12
 # Where even the audit's own proof fell short, the steps that are far out are asked only for this
 # share of the rows known to suffice. The last few rows would cost half of the time.
 _STEP_SHARE = 0.88
+# By units, each step gets this share of an audit's allowance of work.
+_UNIT_STEP_EFFORT = 0.03
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Estimates against the number k of rows removed, from k = 0.
+    """Estimates against the number k of rows or units removed, from k = 0.
 
     paths: along each search's set, the smallest set first.
-    limits: for each certificate, a value that no set of at most k rows takes the estimate past.
-    intervals: k, the estimate and the half-width of its confidence interval.
+    limits: for each certificate, a value that no set of at most k takes the estimate past.
+    statistic: the t statistic, for a target about significance.
     """
 
     paths: Mapping[str, Floats]
     limits: Mapping[str, Floats]
-    intervals: tuple[tuple[int, float, float], ...] = ()
+    statistic: StatisticCurves | None = None
 
 
 def recorded_curves(result: PlainResult) -> Curves:
@@ -42,8 +48,8 @@ def recorded_curves(result: PlainResult) -> Curves:
     paths, limits = {}, {}
     if result.witness is not None:
         paths["smallest"] = np.array([result.estimate, *result.witness.path], dtype=float)
-    if result.lower > 1:
-        limits["target"] = np.full(result.lower, result.threshold or 0.0)
+    if result.lower > 1 and result.threshold is not None:
+        limits["target"] = np.full(result.lower, result.threshold)
         limits["target"][0] = result.estimate
     return Curves(paths, limits)
 
@@ -54,25 +60,25 @@ def trace_curves(examination: Examination, budget: Budget) -> Curves:
     It gets what the audit left of the budget. A new budget gets the recorded time limit.
     """
     result, sets = examination.result, examination.bracket.sets
-    recorded = recorded_curves(result)
-    if examination.model.has_groups:
+    recorded, effort = recorded_curves(result), start_effort(result.options, budget)
+    if result.threshold is None:
         with serial_blas():
-            return Curves(recorded.paths, recorded.limits, _intervals(examination))
+            return Curves(recorded.paths, {}, trace_statistic(examination, effort))
     paths = dict(recorded.paths)
-    towards = (result.threshold or 0.0) - result.estimate
+    towards = result.threshold - result.estimate
     for name in ("amip", "kzc"):
         removal = sets.get(name)
         if removal is None or removal is smallest(sets):
             continue
         if result.target != "2sigma" or not towards * (removal.path[-1] - result.estimate) < 0:
             paths[name] = removal.path
+    if not recorded.limits or not examination.bracket.proofs:
+        return Curves(paths, recorded.limits)
     with serial_blas():
-        limits = {**recorded.limits, **_paper_limits(examination)} if recorded.limits else {}
-        by_paper_alone = len(limits) > 1 and result.options.method != "auto"
-        if limits and not by_paper_alone:
-            effort = start_effort(result.options, budget)
+        limits = {**recorded.limits, **_paper_limits(examination)}
+        if len(limits) == 1 or result.options.method == "auto":
             limits["steps"] = _stepped_limit(examination, list(paths.values()), effort)
-        return Curves(paths, limits, budget.finish(lambda: _intervals(examination)) or ())
+        return Curves(paths, limits)
 
 
 def _paper_limits(examination: Examination) -> dict[str, Floats]:
@@ -105,32 +111,28 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
         enough = reach
         if upper is not None and not result.exact and 3 * upper > reach:
             enough = min(reach, math.ceil(_STEP_SHARE * upper))
-        problem = problems_of(model.regression, model.fit, value)[0]
         with effort.share(1 / (_STEPS - step)):
-            lower = prove(problem, upper, enough, effort, quick=True).lower
-        require_order({"envelope": lower}, {"path": upper})
+            lower = min(_quickly_proven(model, value, upper, enough, effort), reach)
+        if not model.has_groups:  # A long path by units is partly interpolated.
+            require_order({"envelope": lower}, {"path": upper})
         limit[covered:lower] = value
         covered = max(covered, lower)
     return limit
 
 
+def _quickly_proven(
+    model: Model, value: float, upper: int | None, enough: int, effort: Effort
+) -> int:
+    """A lower bound for one threshold; of a ratio, for its reduced form alone."""
+    if model.unit is None or not model.has_groups:
+        problem = problems_of(model.regression, model.fit, value)[0]
+        return prove(problem, upper, enough, effort, quick=True).lower
+    if not (problems := sign_problems(model.regression, model.fit, value)):
+        return 1
+    ground, most = UnitProblem(problems[0], model.unit.codes), min(enough, upper or enough) - 1
+    return bound_units(ground, most, effort.budget, _UNIT_STEP_EFFORT * effort.options.effort).lower
+
+
 def _first_crossing(paths: list[Floats], value: float, side: float) -> int | None:
     crossings = [np.flatnonzero(side * (path - value) < 0) for path in paths]
     return min((int(steps[0]) for steps in crossings if len(steps)), default=None)
-
-
-def _intervals(examination: Examination) -> tuple[tuple[int, float, float], ...]:
-    """Confidence intervals before and after the removal, for a target about significance."""
-    model, alpha = examination.model, examination.result.options.alpha
-    if alpha is None:
-        return ()
-    ends = [(0, model.fit.estimate, model.standard_error)]
-    best = smallest(examination.bracket.sets)
-    if best is not None and best.estimate is not None:
-        error = best.error or error_without(model, model.rows_of(best.rows))
-        ends.append((best.size, best.estimate, error))
-    return tuple(
-        (size, estimate, error.critical_value(alpha) * error.value)
-        for size, estimate, error in ends
-        if error is not None
-    )

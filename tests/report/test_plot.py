@@ -1,13 +1,16 @@
 import pickle
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from robaudit import audit
+from robaudit._core.fit import fit
 from robaudit._report.plot import figure_bytes, plot_brackets
-from tests.audit.samples import FORMULA, IV_FORMULA, as_regression, panel
+from tests.audit.samples import FORMULA, IV_FORMULA, as_regression, panel, refit
 from tests.oracles.enumeration import estimates_at
 
 
@@ -40,14 +43,49 @@ def test_the_envelope_holds_where_both_stages_of_an_iv_can_change_sign_together(
         assert estimates_at(result._examination.model.regression, size).min() >= envelope[size]
 
 
-@pytest.mark.parametrize("target", ["sign", "2sigma", "significance", "significant-flip"])
+@pytest.mark.parametrize("iv", [False, True])
+def test_no_set_of_units_gets_past_the_envelope(iv):
+    frame = panel(120, slope=1.0).assign(block=np.arange(120) // 10)
+    result = audit(frame, IV_FORMULA if iv else FORMULA, unit="block", max_k=3)
+    envelope, regression = lines(result.plot())["Certified envelope"], as_regression(frame, iv)
+    assert len(envelope) == 4
+    assert envelope[-1] > 0
+    for size in range(1, 4):
+        kept = (~frame.block.isin(gone).to_numpy() for gone in combinations(range(12), size))
+        assert min(fit(regression.select(rows)).estimate for rows in kept) >= envelope[size]
+
+
+@pytest.mark.parametrize("unit", [None, "village"])
+@pytest.mark.parametrize(
+    ("target", "slope"), [("significance", -0.4), ("significance", 0), ("significant-flip", 0.2)]
+)
+def test_the_t_statistic_and_its_critical_value_are_those_of_fresh_fits(target, slope, unit):
+    frame = panel(slope=slope)
+    result = audit(frame, FORMULA, target=target, cluster="village", unit=unit, effort=0.05)
+    drawn, witness = lines(result.plot()), result.witness
+    ends = np.cumsum([0, *(witness.unit_rows or [1] * result.upper)])
+    fits = [refit(frame, witness.rows[:end], "village") for end in ends]
+    assert drawn["Smallest set found"] == pytest.approx([own.tvalues["x"] for own in fits])
+    critical = [stats.t.ppf(0.975, own.df_resid_inference) for own in fits]
+    assert np.abs(drawn["Critical value, 5%"][:-1]) == pytest.approx(critical)
+
+
+@pytest.mark.parametrize("target", ["significance", "significant-flip"])
+def test_a_bound_on_significance_is_not_drawn_as_one_on_the_estimate(target):
+    result = audit(panel(), FORMULA, target=target, method="ohare")
+    drawn = lines(pickle.loads(pickle.dumps(result)).plot())
+    assert drawn["Smallest set found"][-1] == result.witness.estimate
+    assert "Certified envelope" not in drawn
+
+
+@pytest.mark.parametrize("target", ["sign", "2sigma"])
 def test_the_path_runs_from_the_estimate_to_the_witness(target):
     result = audit(panel(), FORMULA, target=target, method="ohare")
     for shown in (result, pickle.loads(pickle.dumps(result))):
         drawn = lines(shown.plot())
         path = drawn["Smallest set found"]
         assert (path[0], path[result.upper]) == (result.estimate, result.witness.estimate)
-        assert ("Certified envelope" in drawn) == (target != "significance")
+        assert "Certified envelope" in drawn
 
 
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?")])

@@ -6,30 +6,22 @@ import numpy as np
 
 from robaudit._audit.curves import Curves
 from robaudit._core.arrays import Floats
-from robaudit._report.plot.canvas import (
-    ALSO_FOUND,
-    AS_TEXT,
-    FONT_SIZE,
-    FOUND,
-    NEUTRAL,
-    OPEN,
-    PROVEN,
-    label,
-    new_axes,
-)
+from robaudit._report.plot.canvas import ALSO_FOUND, AS_TEXT, FONT_SIZE, PROVEN, label, new_axes
 from robaudit._report.plot.left_out import draw_left_out
+from robaudit._report.plot.removals import draw_axis, draw_bracket, draw_found, draw_limit
+from robaudit._report.plot.statistic import draw_statistic
 from robaudit._report.wording import goal, method_name, noun
-from robaudit._result.records import PlainResult, population
+from robaudit._result.records import PlainResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DASHES = ("--", "-.")
-_MOST_DOTS = 30
 
 
 def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
+    """The figure of one audit: of the t statistic where the curves have it."""
     figure, axes = new_axes(6.6 if result.left_out else 4.3)
     if result.left_out:
         grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
@@ -38,26 +30,42 @@ def plot_envelope(result: PlainResult, curves: Curves) -> "Figure":
         below.spines[["top", "right"]].set_visible(False)
         below.tick_params(labelsize=FONT_SIZE)
         draw_left_out(below, result)
-    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
-
-    longest = max((len(path) - 1 for path in curves.paths.values()), default=0)
-    last = result.upper or result.lower
-    axes.set_xlim(0, max(min(longest, 2 * last), last) * 1.06)
-    axes.set_ylim(_vertical_range(result, curves))
-    _draw_limits(axes, result, curves)
-    _draw_paths(axes, curves)
-    _draw_target(axes, result, curves)
-
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    if curves.statistic is None:
+        draw_estimate(axes, result, curves, with_rivals=True)
+    else:
+        draw_statistic(axes, result, curves.statistic)
     things = f"{noun(result).capitalize()}s"
-    among = f"{population(result):,} {result.unit or ''}"
-    axes.set_xlabel(label(f"{things} removed, of {among}", 72), **AS_TEXT)
-    axes.set_ylabel(label(f"Estimate of {result.coef}", 48), **AS_TEXT)
     title = label(f"{things} needed to {goal(result)}: {_bracket(result)}", 72)
     axes.set_title(title, loc="left", **{**AS_TEXT, "fontsize": FONT_SIZE + 1})
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=FONT_SIZE - 1)
     return figure
+
+
+def draw_estimate(axes: "Axes", result: PlainResult, curves: Curves, *, with_rivals: bool) -> None:
+    """with_rivals: also the searches and certificates that did less well."""
+    paths = list(curves.paths.items())[: None if with_rivals else 1]
+    longest = max((len(path) - 1 for _, path in paths), default=0)
+    last = result.upper or result.lower
+    draw_axis(axes, result, max(min(longest, 2 * last), last))
+    axes.set_ylim(_vertical_range(result))
+    if curves.limits:
+        falls = result.estimate > (result.threshold or 0.0)
+        best = _tightest(list(curves.limits.values()), falls)
+        draw_limit(axes, best, axes.get_ylim()[0 if falls else 1])
+        for method, limit in curves.limits.items() if with_rivals else ():
+            if method in ("acre", "ohare") and not np.array_equal(limit, best):
+                name = f"{method_name(method)} alone"
+                axes.plot(limit, ":", color=PROVEN, linewidth=1.2, label=name)
+    for _, path in paths[:1]:
+        draw_found(axes, np.arange(len(path)), path)
+    for (method, path), colour, dashes in zip(paths[1:], ALSO_FOUND, _DASHES, strict=False):
+        axes.plot(path, dashes, color=colour, linewidth=1.2, label=method_name(method))
+    is_named = with_rivals and result.threshold is not None
+    axes.axhline(
+        result.threshold or 0.0, color="black", linewidth=0.8, label="Threshold" * is_named
+    )
+    draw_bracket(axes, result)
+    axes.set_ylabel(label(f"Estimate of {result.coef}", 32), **AS_TEXT)
 
 
 def _bracket(result: PlainResult) -> str:
@@ -70,11 +78,9 @@ def _bracket(result: PlainResult) -> str:
     return f"between {result.lower:,} and {result.upper:,}"
 
 
-def _vertical_range(result: PlainResult, curves: Curves) -> tuple[float, float]:
+def _vertical_range(result: PlainResult) -> tuple[float, float]:
     """From the estimate to the target. A path that leaps far past it may leave the frame."""
     values = [result.estimate, result.threshold or 0.0]
-    for _, centre, half_width in curves.intervals:
-        values += [centre - half_width, centre + half_width]
     span = max(values) - min(values) or 1.0
     end = result.witness.estimate if result.witness else None
     if end is not None:
@@ -83,60 +89,9 @@ def _vertical_range(result: PlainResult, curves: Curves) -> tuple[float, float]:
     return min(values) - 0.12 * span, max(values) + 0.12 * span
 
 
-def _draw_limits(axes: "Axes", result: PlainResult, curves: Curves) -> None:
-    """Shade the estimates that no set of k rows can produce, and trace each method's limit."""
-    if not curves.limits:
-        return
-    falls = result.estimate > (result.threshold or 0.0)
-    far_edge = axes.get_ylim()[0 if falls else 1]
-    best = _tightest(list(curves.limits.values()), falls)
-    rows = np.arange(len(best))
-    axes.plot(
-        rows, best, color=PROVEN, linewidth=1.6, label="Certified envelope", marker=_dots(best)
-    )
-    axes.fill_between(
-        rows, best, far_edge, color=PROVEN, alpha=0.16, linewidth=0, label="Proven out of reach"
-    )
-    for method, limit in curves.limits.items():
-        if method in ("acre", "ohare") and not np.array_equal(limit, best):
-            axes.plot(limit, ":", color=PROVEN, linewidth=1.2, label=f"{method_name(method)} alone")
-
-
 def _tightest(limits: list[Floats], falls: bool) -> Floats:
     table = np.full((len(limits), max(map(len, limits))), np.nan)
     for line, limit in zip(table, limits, strict=True):
         line[: len(limit)] = limit
     best: Floats = np.nanmax(table, axis=0) if falls else np.nanmin(table, axis=0)
     return best
-
-
-def _draw_paths(axes: "Axes", curves: Curves) -> None:
-    for index, (method, path) in enumerate(curves.paths.items()):
-        if index == 0:
-            name = "Smallest set found"
-            axes.plot(path, color=FOUND, linewidth=1.6, label=name, zorder=3, marker=_dots(path))
-        else:
-            colour, dashes = ALSO_FOUND[index - 1], _DASHES[index - 1]
-            axes.plot(path, dashes, color=colour, linewidth=1.2, label=method_name(method))
-
-
-def _draw_target(axes: "Axes", result: PlainResult, curves: Curves) -> None:
-    name = None if result.threshold is None else "Threshold"
-    axes.axhline(result.threshold or 0.0, color="black", linewidth=0.8, label=name)
-    if result.certificates and not result.exact:
-        end = result.upper or axes.get_xlim()[1]
-        axes.axvspan(result.lower, end, color=OPEN, linewidth=0, zorder=0, label="Undecided")
-    if result.certificates:
-        axes.axvline(result.lower, color=PROVEN, linewidth=0.7, zorder=1)
-    if result.upper is not None:
-        axes.axvline(result.upper, color=FOUND, linewidth=0.7, zorder=1)
-    if curves.intervals:
-        rows, centres, half_widths = zip(*curves.intervals, strict=True)
-        name = f"{100 * (1 - (result.options.alpha or 0)):g}% confidence interval"
-        axes.errorbar(rows, centres, half_widths, fmt="none", color=NEUTRAL, capsize=3, label=name)
-        axes.set_xlim(left=-0.03 * axes.get_xlim()[1])
-
-
-def _dots(values: Floats) -> str:
-    """Short curves show their points, since only whole numbers of rows can go."""
-    return "." if len(values) <= _MOST_DOTS else ""

@@ -1,0 +1,74 @@
+"""The t statistic against removals: along the smallest set, and what no set can do to it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from robaudit._audit.effort import Effort
+from robaudit._audit.proof import smallest
+from robaudit._audit.run import Examination
+from robaudit._core.arrays import Floats, Indices
+from robaudit._core.fit import fit_cost
+from robaudit._core.goals import Significance, refit
+from robaudit._core.inference import StandardError
+from robaudit._model import Model
+
+# The path has at most so many points, and their fresh fits this many nominal seconds.
+_MOST_POINTS, _PATH_WORK = 80, 2.0
+
+
+@dataclass(frozen=True)
+class StatisticCurves:
+    """The test as the user would run it again, with the standard error estimated afresh.
+
+    sizes: (p,) numbers of removals from the start of the smallest set, from 0 to all of it.
+    values, critical: (p,) t and the critical value there; NaN where either is lost.
+    limit: for k = 0, 1, …, a value that no set of at most k takes |t| past, coming from the full
+        sample's. Empty where none is proven.
+    """
+
+    sizes: Indices
+    values: Floats
+    critical: Floats
+    limit: Floats
+
+
+def trace_statistic(examination: Examination, effort: Effort) -> StatisticCurves:
+    model, alpha = examination.model, effort.options.alpha
+    assert alpha is not None
+    tests = {0: _test(model.fit.estimate, model.standard_error, alpha)}
+    if (best := smallest(examination.bracket.sets)) is not None:
+        points = min(best.size, _MOST_POINTS, 1 + int(_PATH_WORK / fit_cost(model.regression)))
+        for size in np.linspace(0, best.size, points + 1).round().astype(int)[1:-1].tolist():
+            work = partial(_test_without, model, best.rows[:size], alpha)
+            if not effort.budget.exhausted and (test := effort.budget.finish(work)):
+                tests[size] = test
+        tests[best.size] = _test(best.estimate, best.error, alpha)
+    values, critical = np.array(list(tests.values())).T
+    limit = _limit(examination, abs(values[0]), critical[0])
+    return StatisticCurves(np.array(list(tests), dtype=np.intp), values, critical, limit)
+
+
+def _limit(examination: Examination, start: float, critical: float) -> Floats:
+    """A result that stays significant keeps |t| above the full sample's critical value.
+
+    That is the least of all samples', since no removal adds degrees of freedom.
+    """
+    result = examination.result
+    if result.target != "significance" or not result.significant or result.lower == 1:
+        return np.empty(0)
+    return np.array([start, *[critical] * (result.lower - 1)])
+
+
+def _test_without(model: Model, removed: Indices, alpha: float) -> tuple[float, float]:
+    goal = Significance(alpha, False, model.vcov)
+    fresh = refit(model.regression, goal, (0,), model.rows_of(removed))
+    return _test(fresh.estimate, fresh.error, alpha)
+
+
+def _test(estimate: float | None, error: StandardError | None, alpha: float) -> tuple[float, float]:
+    """t and its critical value."""
+    if estimate is None or error is None or not error.value:
+        return np.nan, np.nan
+    return estimate / error.value, error.critical_value(alpha)
