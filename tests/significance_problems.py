@@ -10,6 +10,7 @@ no standard error. It is chosen along a greedy path, so that the answers spread 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -266,6 +267,8 @@ def _is_usable(sample):
         return False
     if any(codes.max() < 1 for codes in sample.effects):
         return False
+    if any(oracle.is_nested(fine, [coarse]) for fine, coarse in permutations(sample.effects, 2)):
+        return False
     factors = sample.effects or (np.zeros(sample.rows, dtype=int),)
     dummies = np.column_stack([codes[:, None] == np.unique(codes) for codes in factors])
     columns = np.column_stack([sample.regressors, sample.controls, sample.instruments])
@@ -280,11 +283,9 @@ def _shift(rng, sample, units, kind, aim):
     if kind == "borderline":
         gap = 10 ** rng.uniform(-6, -2) * {"lose": 1, "gain": -1, "flip": rng.choice([-1, 1])}[aim]
         return edge * (1 + gap) - estimate
-    ends = _greedy_ends(
-        sample, units, 1 if aim == "lose" else -1, rng.choice([1, 2, 3, 4, 4, 5, 5])
-    )
-    ends = ends[np.isfinite(ends)]
-    before, after = ends[-2:] if len(ends) > 1 else (ends[0], ends[0] - edge)
+    sign = 1 if aim == "lose" else -1
+    ends = _greedy_ends(sample, units, sign, rng.choice([1, 2, 3, 4, 4, 5, 5]))
+    before, after = ends[-2:] if len(ends) > 1 else (ends[0], ends[0] - sign * edge)
     # Some problems are only just reached, or only just missed, by the greedy set.
     share = rng.choice([rng.uniform(0.05, 0.95), 1e-4, 1 - 1e-4], p=(0.8, 0.1, 0.1))
     wanted = estimate - (before + share * (after - before))
@@ -309,5 +310,9 @@ def _greedy_ends(sample, units, sign, steps):
         )
         best = int(np.argmin(sign * end))
         removed = sets[best]
-        ends.append(end[best])
+        if np.isinf(end[best]):
+            break
+        # A step that gains next to nothing would put the problem on an exact tie.
+        if sign * (ends[-1] - end[best]) > 1e-3 * (start.critical * start.error)[0]:
+            ends.append(end[best])
     return np.array(ends)

@@ -68,12 +68,19 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
             f"{counted(bracket.stages[1].lower - 1, 'row')}.",
             "Audit the reduced form, which does not depend on the first stage.",
         )
-    if options.target == "significant-flip":
+    if options.target == "significant-flip" and bracket.proofs:
         yield Finding(
             "target",
-            "The certificate covers only the change of sign, and significance on the other side "
-            "usually takes more rows.",
+            "Beyond small sets, the certificate covers only the change of sign, and significance "
+            "on the other side usually takes more rows.",
             "Report both ends of the bracket.",
+        )
+    elif not bracket.proofs:
+        yield Finding(
+            "budget",
+            f"Every set of up to {counted(bracket.lower - 1, 'row')} was ruled out. Those of "
+            f"{bracket.lower} are too many to try, or one is too near the target to tell.",
+            "Each further row takes many times the --effort. Report both ends of the bracket.",
         )
     elif options.method in ("acre", "ohare"):
         yield Finding(

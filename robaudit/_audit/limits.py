@@ -40,9 +40,9 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
     if options.target == "significance":
         return Finding(
             "target",
-            "No certificate covers a standard error that changes with the rows, so nothing above "
-            "1 is certified.",
-            "The targets sign, 2sigma and significant-flip, and any threshold, can be certified.",
+            "Significance is proven by trying every set, which was not possible here, so nothing "
+            "above 1 is certified.",
+            "It needs the method auto, and at most 600 levels beside the largest factor.",
         )
     if regression.is_iv and not regression.is_ratio and options.method in ("acre", "ohare"):
         instruments = counted(regression.instruments.shape[1], "instrument")

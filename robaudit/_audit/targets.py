@@ -5,7 +5,8 @@ from dataclasses import replace
 from robaudit._audit.bracket import Bracket, bracket_threshold, find_sets, with_suggestions
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Sets, sizes, smallest, upper_bound, weakest
-from robaudit._core.goals import Threshold
+from robaudit._audit.significance_enumeration import with_enumeration
+from robaudit._core.goals import Significance, Threshold
 from robaudit._errors import InputError
 from robaudit._model import Model
 from robaudit._question.targets import significance_goal, thresholds
@@ -64,12 +65,17 @@ def require_other_sign(model: Model) -> None:
 
 
 def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
-    """Only a flip has a certificate: it must pass through a change of sign."""
     goal = significance_goal(model, effort.options)
     if goal.flip:
-        require_other_sign(model)
-    if not goal.flip:
-        return Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
+        bracket = _bracket_flip(model, goal, most, effort)
+    else:
+        bracket = Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
+    return with_enumeration(model, goal, bracket, most, effort)
+
+
+def _bracket_flip(model: Model, goal: Significance, most: int, effort: Effort) -> Bracket:
+    """A flip must pass through a change of sign."""
+    require_other_sign(model)
     sets = find_sets(model, goal, most, effort)
     with effort.share(0.9):
         most = upper_bound(sets) or most

@@ -23,7 +23,7 @@ from robaudit._core.singletons import without_singletons
 VcovKind: TypeAlias = Literal["iid", "hc0", "hc1", "hc2", "hc3", "cluster"]
 _LEVERAGE_POWERS = {"hc2": 1, "hc3": 2}
 # A row whose leverage is this close to 1 is fitted exactly, and adds nothing to HC2 or HC3.
-_SATURATED = 1e-9
+SATURATED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Vcov:
 
     def inflation(self, leverage: Floats) -> Floats:
         """What HC2 or HC3 multiplies each residual by."""
-        room = np.where(leverage < 1 - _SATURATED, 1 - leverage, np.inf)
+        room = np.where(leverage < 1 - SATURATED, 1 - leverage, np.inf)
         return np.asarray(room ** (-_LEVERAGE_POWERS[self.kind] / 2))
 
 

@@ -10,7 +10,9 @@ from typing import TypeAlias
 
 from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets
 from robaudit._certify.paper.choice import paper_bound, paper_method
+from robaudit._certify.significance_enumeration import SIGNIFICANCE_WORK, enumerate_tests
 from robaudit._core.budget import Budget
+from robaudit._core.goals import Significance
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InputError
 from robaudit._kernel.instruments import System, problems_of
@@ -91,7 +93,7 @@ class BoundsReview:
                 yield f"{name}.lower", stage.lower, self._by_any_method(own, stage.lower)
         if result.lower not in _of_methods(result.certificates).values():
             bounds = (self._jointly(*side, result.lower) for side in sides.items())
-            yield "lower", result.lower, min(bounds, default=1)
+            yield "lower", result.lower, self._by_tests(min(bounds, default=1), result.lower)
 
     def _by_method(self, own: Obligation, method: str, claim: int) -> int:
         """The method's bound; no more work is done once that reaches the claim."""
@@ -152,6 +154,22 @@ class BoundsReview:
             if proven >= claim:
                 break
         return proven
+
+    def _by_tests(self, proven: int, claim: int) -> int:
+        """A bound about significance, raised by enumeration from what is already proven."""
+        model, goal = self.subject.model, self.subject.goals[0]
+        if proven >= claim or not isinstance(goal, Significance):
+            return proven
+        self._note("enumeration")
+        return enumerate_tests(
+            model.regression,
+            model.fit,
+            goal,
+            proven=proven,
+            most=claim - 1,
+            budget=self.budget,
+            work=SIGNIFICANCE_WORK * max(self._options.effort, 1.0),
+        ).lower
 
     def _note(self, method: str) -> None:
         if method not in self.repeated:

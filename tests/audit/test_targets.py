@@ -102,14 +102,14 @@ def test_an_over_identified_iv_has_sets_and_no_certificate_by_the_papers_method(
 
 @pytest.mark.parametrize("cluster", [None, "village"])
 @pytest.mark.parametrize("slope", [0.45, -0.45, 0.02])
-def test_a_significance_set_changes_the_verdict_and_is_not_certified(slope, cluster):
+def test_a_significance_set_changes_the_verdict(slope, cluster):
     frame = panel(seed=1, slope=slope)
-    result = audit(frame, FORMULA, target="significance", cluster=cluster)
+    result = audit(frame, FORMULA, target="significance", cluster=cluster, effort=0.1)
     after = refit(frame, result.witness.rows, cluster)
     assert result.significant == (refit(frame, (), cluster).pvalues["x"] < 0.05) == (slope != 0.02)
     assert (after.pvalues["x"] < 0.05) != result.significant
     assert result.witness.std_error == pytest.approx(after.bse["x"])
-    assert (result.lower, result.certificates, result.threshold) == (1, {}, None)
+    assert result.lower > 1 and result.threshold is None
 
 
 def test_the_sign_certificate_carries_over_to_a_significant_flip():

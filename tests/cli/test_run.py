@@ -40,7 +40,7 @@ def test_piped_output_fits_80_columns_and_holds_the_bounds(cli, formula, target)
     assert all(len(line) <= 80 and line == line.rstrip() for line in ran.out.splitlines())
     assert "\x1b" not in ran.out + ran.err
     assert f"{result['upper']} rows ({result['upper'] / 150:.2%})" in ran.words
-    assert ("not certified" in ran.out) == (target == "significance")
+    assert "not certified" not in ran.out
     assert ("First stage" in ran.out) == (formula == IV_FORMULA and target != "significance")
 
 

@@ -76,8 +76,10 @@ def test_a_panel_names_its_rows_by_entity_and_time(data):
 @pytest.mark.parametrize("target", ["sign", "significance"])
 def test_the_bounds_are_those_of_the_same_regression_as_a_formula(target):
     fitted = ols("y ~ x + u + C(firm)", cov_type="HC1", use_t=True)
-    ours = audit_fit(fitted, "x", target=target, max_k=8)
-    theirs = robaudit.audit(PANEL, "y ~ x + u + C(firm)", vcov="hc1", target=target, max_k=8)
+    ours = audit_fit(fitted, "x", target=target, max_k=8, effort=0.1)
+    theirs = robaudit.audit(
+        PANEL, "y ~ x + u + C(firm)", vcov="hc1", target=target, max_k=8, effort=0.1
+    )
     assert (ours.lower, ours.upper, ours.absorbed) == (theirs.lower, theirs.upper, "firm")
     assert ours.formula == "y ~ x + u + C(firm)"
 

@@ -25,7 +25,8 @@ class Sample:
     effects, clusters: (n,) codes for each factor, and for each of up to two ways.
     errors: "iid", "hc0" to "hc3", or "cluster".
     counts_nested: whether effects that lie in the clusters count towards K, as dummies do.
-        Whether they lie in them is judged on all rows.
+        Whether they lie in them, and how many of their levels are redundant, is judged on all
+        rows, as docs/commands.md says.
     is_large_sample: no small-sample factor, and a normal test.
     """
 
@@ -119,15 +120,13 @@ def on_rows(sample, kept):
         kept = without_singletons(sample.effects, kept)
     root = np.sqrt(sample.weights)[:, None] * kept
     span = _Span(sample.effects, root)
-    effects_rank = span.rank
     for column in sample.controls.T:
         span.add(root * column[:, None])
     estimate, loadings, residuals = _two_stages(sample, span, root)
 
     rows, parameters = kept.sum(axis=0), span.rank
-    free = [codes for codes in sample.effects if not _is_nested(codes, sample.clusters)]
-    if len(free) < len(sample.effects) and not sample.counts_nested:
-        parameters = parameters - effects_rank + _Span(free, kept).rank
+    if not sample.counts_nested:
+        parameters = parameters - _uncounted(sample, kept)
     rows[rows <= span.rank] = np.nan
     factor, degrees = rows / (rows - parameters), rows - parameters
     scores = loadings * residuals
@@ -222,6 +221,17 @@ def _two_stages(sample, span, root):
     return np.where(pivot != 0, estimate, np.nan), loadings, residuals
 
 
+def _uncounted(sample, kept):
+    """What nested effects add to the rank on all rows, less the levels of theirs that are empty."""
+    nested = [codes for codes in sample.effects if is_nested(codes, sample.clusters)]
+    if not nested:
+        return 0
+    free = [codes for codes in sample.effects if not is_nested(codes, sample.clusters)]
+    everything = np.ones((sample.rows, 1))
+    added = _Span(sample.effects, everything).rank - _Span(free, everything).rank
+    return np.maximum(added - sum((_dummies(codes) @ kept == 0).sum(axis=0) for codes in nested), 0)
+
+
 def _clustered(ways, scores, kept):
     """The variance before any factor, and the least number of clusters; NaN if below 2."""
     groups = np.min([(_dummies(codes) @ kept > 0).sum(axis=0) for codes in ways], axis=0)
@@ -238,7 +248,7 @@ def _critical(degrees, alpha):
     return np.where(values >= 1, critical, np.nan)[places]
 
 
-def _is_nested(codes, ways):
+def is_nested(codes, ways):
     return any(len(set(zip(codes, way, strict=True))) == len(set(codes)) for way in ways)
 
 
