@@ -14,6 +14,7 @@ from robaudit._data import open_source
 from robaudit._verify.repeat import repeat
 from robaudit._verify.run import verify
 from tests.audit.samples import counting_clock
+from tests.oracles import significance
 from tests.oracles.enumeration import fewest_removals
 from tests.problems import simulate
 
@@ -31,6 +32,14 @@ def as_table(regression):
     if regression.is_iv:
         return frame.assign(z=regression.instruments[:, 0]), f"y ~ {controls} | x ~ z"
     return frame, f"y ~ x + {controls}"
+
+
+def as_sample(regression):
+    """The same for the oracle of significance. Weights make the errors HC1."""
+    columns = regression.regressor[:, None], regression.controls, regression.instruments
+    return significance.Sample(
+        regression.outcome, *columns, regression.weights, (regression.bucket,), errors="hc1"
+    )
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
@@ -54,8 +63,10 @@ def test_the_bounds_hold_and_verify_under_every_limit(seed):
     if target == "2sigma":
         values = [whole.estimate + side * 2 * whole.std_error for side in (-1, 1)]
     most = max(result.lower for result in results)
-    # A significant flip takes at least as many rows as the change of sign that this counts.
-    sizes = [fewest_removals(regression, value, most) for value in values]
+    if target == "significant-flip":
+        sizes = [significance.fewest(as_sample(regression), most, flip=True)]
+    else:
+        sizes = [fewest_removals(regression, value, most) for value in values]
     truth = min(filter(None, sizes), default=most + 1)
     for result in results:
         assert result.lower <= truth <= (result.upper or truth)

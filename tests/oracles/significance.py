@@ -81,7 +81,11 @@ def smallest_set(sample, most, *, flip=False, units=None):
         sets = all_sets(count, size)
         for start in range(0, len(sets), _BATCH):
             batch = sets[start : start + _BATCH]
-            reached = np.isin(without(sample, batch, units).verdict, wanted)
+            outcomes = without(sample, batch, units)
+            reached = np.isin(outcomes.verdict, wanted)
+            if len(sample.clusters) == 2 and wanted == [0]:
+                # Rounding decides whether a two-way variance of zero is negative, and so lost.
+                reached |= outcomes.error == 0
             if reached.any():
                 return batch[reached.argmax()].astype(np.intp)
     return None

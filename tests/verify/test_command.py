@@ -123,7 +123,7 @@ def test_an_edited_stage_fails(cli, changes, reason):
     assert reason in ran.words
 
 
-def test_a_bound_for_a_target_that_has_no_proof_fails(cli):
+def test_a_bound_that_its_method_does_not_give_fails(cli):
     changes = {"lower": 2, "certificates": {"enclosure": 2}}
     ran = verify(cli, edited(record(target="significance"), changes))
     assert ran.code == 1
