@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from robaudit._certify.units import tuning
+from robaudit._certify.units import prices, tuning
 from robaudit._core.arrays import Indices
 from robaudit._kernel.steps import InvalidStep
 from robaudit._kernel.units import Agenda, bounds, moves
@@ -15,9 +15,13 @@ from robaudit._kernel.units.bounds import Prospect
 
 Work: TypeAlias = Generator[float, None, None]
 
-# Cuts go on while they shrink the region's axes to less than this share, on average.
-_STALLED = 0.97
+# Cuts go on until two in a row leave more than the first share of the region's length. Above the
+# second share, the next cut has the other weight.
+_STALLED, _SLOW = 0.97, 0.85
+_WEIGHTS = (1.0, 0.7)
 _MOST_ROUNDS = 60
+# A tilt costs a copy of the summary, so its logarithm must exceed this.
+_LEAST_TILT = 0.15
 
 
 @dataclass
@@ -57,7 +61,7 @@ class UnitAttempt:
             self._take(moves.Refresh())
             yield pass_cost(self.agenda.ground)
             rest = self.case.rest
-        yield round_cost(rest if rest.left <= 1 else _alone(rest))
+        yield round_cost(rest if rest.left <= 1 else _alone(rest)) / 2
         if bounds.refits(_alone(rest))[0] <= self.agenda.ground.margin:
             self._give_up()
         elif rest.left <= 1:
@@ -66,6 +70,8 @@ class UnitAttempt:
                 self._pick_any()
         elif self.case.region is None:
             yield round_cost(rest)
+            if abs(np.log(scale := tuning.scale(rest))) > _LEAST_TILT:
+                self._take(moves.Tilt(scale))
             if self._enclose():
                 yield from self._cut()
         else:
@@ -80,44 +86,41 @@ class UnitAttempt:
 
     def _enclose(self) -> bool:
         """Take the smallest first region on offer. Without one, branch on what prevents it."""
-        rest, found, rooms = self.case.rest, [], []
-        for level in tuning.levels(rest):
+        rest = self.case.rest
+        level, failing = tuning.level_for(rest)
+        if failing is None:
             try:
-                region = bounds.first_region(rest, level)
+                self._take(moves.Enclose(level))
+                return True
             except InvalidStep as refusal:
                 if not isinstance(refusal.evidence, np.ndarray):
                     raise
-                rooms.append(refusal.evidence)
-            else:
-                found.append((np.linalg.slogdet(region.axes)[1], level))
-        if found:
-            self._take(moves.Enclose(min(found)[1]))
-        else:
-            self._take(moves.Pick(tuning.holder(rest, rooms[0])))
-        return bool(found)
+                failing = np.linalg.eigh(refusal.evidence)[1][:, :1]
+        self._take(moves.Pick(tuning.holder(rest, failing)))
+        return False
 
     def _cut(self) -> Work:
         """Shrink the region until the case closes, or else branch on the item most in doubt."""
         items, rest = self.agenda.ground.items, self.case.rest
-        offer = tuning.offer(self.case, items, rest.fitted()[1][:, 1], tuning.REACHES[0])
+        offer = prices.offer(self.case, items, rest.fitted()[1][:, 1], _WEIGHTS[0])
         q_fit, scores = tuning.q_fit_under(rest, offer.shares), np.zeros(len(items.cost))
-        stalls = idle = 0
+        kind = idle = 0
         for _ in range(_MOST_ROUNDS):
             rest = self.case.rest
-            typical = tuning.REACHES[stalls % len(tuning.REACHES)]
-            offer = tuning.offer(self.case, items, q_fit, typical)
+            offer = prices.offer(self.case, items, q_fit, _WEIGHTS[kind % len(_WEIGHTS)])
             self._take(offer.move)
-            yield round_cost(rest)
+            yield round_cost(rest, offer.weighed)
             if self.case.closed or self.case.rest.left <= 1:
                 return
             q_fit = (q_fit + tuning.q_fit_under(rest, offer.shares)) / 2
-            scores[rest.live] = offer.widths * offer.shares
-            assert self.case.cut is not None
-            multiplier, ratio = tuning.contraction(self.case.cut)
+            scores[rest.live] = offer.doubts
+            assert self.case.cut is not None and self.case.region is not None
+            cut, axes = self.case.cut, self.case.region.axes
+            multiplier, ratio = tuning.contraction(cut, axes, offer.move.lean)
             if ratio < 1:
                 self._take(moves.Contract(multiplier))
-            stalls, idle = (stalls + 1, idle + 1) if ratio > _STALLED else (stalls, 0)
-            if idle >= len(tuning.REACHES):
+            kind, idle = kind + (ratio > _SLOW), idle + 1 if ratio > _STALLED else 0
+            if idle >= len(_WEIGHTS):
                 break
         live = self.case.rest.live
         self._take(moves.Pick(int(live[np.argmax(scores[live])])))
@@ -133,9 +136,12 @@ def pass_cost(ground: UnitProblem) -> float:
     return 4e-3 + rows * (4e-7 + 1e-7 * width + 6e-10 * width**2)
 
 
-def round_cost(rest: Prospect) -> float:
-    """The nominal seconds of one cut."""
+def round_cost(rest: Prospect, in_doubt: int | None = None) -> float:
+    """The nominal seconds of one cut, with so many items in doubt or else as many as may be."""
     _, depth, width = rest.summary.factors.shape
-    each = 3e-6 + depth * width * (1e-8 + 1e-10 * (width + 2 * depth))
-    in_doubt = min(len(rest.live), 500 + 10 * rest.left) * 8e-8 * depth**2
-    return float(9e-4 + 2e-7 * width**2 + 6e-10 * width**3 + len(rest.live) * each + in_doubt)
+    if in_doubt is None:
+        in_doubt = min(len(rest.live), prices.most_in_doubt(rest))
+    each = 1e-6 + depth * width * (1e-8 + 1e-10 * (width + 2 * depth))
+    hinge = 3e-6 + 1.2e-7 * depth**2 + 2e-10 * depth * width**2
+    fixed = 1.3e-3 + 3e-7 * width**2 + 6e-10 * width**3
+    return float(fixed + len(rest.live) * each + in_doubt * hinge)

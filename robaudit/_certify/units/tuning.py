@@ -1,79 +1,23 @@
-"""Prices, multipliers and the item to branch on."""
-
-from dataclasses import dataclass
+"""Tilts, levels, multipliers and the item to branch on."""
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Indices, Mask, row_squares
+from robaudit._certify.units.prices import most_in_doubt
+from robaudit._core.arrays import Floats, row_squares
 from robaudit._kernel.region import Quadratic
-from robaudit._kernel.units import bounds
-from robaudit._kernel.units.agenda import UnitCase
 from robaudit._kernel.units.bounds import Prospect
-from robaudit._kernel.units.items import Items
-from robaudit._kernel.units.moves import Price
 
-# Cuts are fitted to points at these squared distances from the centre, in turn as each stalls.
-# They lie beyond the unit ball, since the ellipsoid must shrink in its worst directions.
-REACHES = (3.0, 1.7)
-# A price somewhat above the balanced one leaves fewer items in doubt.
-_MARKUP = 1.1
 # One level will do if the units that may go cannot hold this share of any direction.
 _AMPLE = 0.3
-# The bound on an item's leverage tends to exceed it by about this factor's inverse.
-_BELOW_NORM = 0.85
-
-
-@dataclass(frozen=True)
-class Offer:
-    """A cut to try, with (live,) each item's chance of going and the width of its gain."""
-
-    move: Price
-    shares: Floats
-    widths: Floats
-
-
-def offer(case: UnitCase, items: Items, q_fit: Floats, typical: float) -> Offer:
-    """The price at which as many units are expected to go as may."""
-    rest, sight = case.rest, case.sight
-    variance = min(max(typical / (rest.summary.shared + 1), 2e-4), 1.0)
-    means = variance * np.einsum("grd,grd->g", sight.moves, sight.moves)
-    means, slopes = means + bounds.gains(rest, sight, q_fit), 4 * row_squares(sight.pulls)
-    widths = np.sqrt(variance * (slopes + sight.top**2)) + 1e-14
-    reach = means + np.sqrt(slopes) + sight.top
-    owner = items.owner[rest.live]
-    starts = np.flatnonzero(np.diff(owner, prepend=-1))
-
-    def at(prices: Floats) -> tuple[Floats, Floats]:
-        """(prices, live) chances, and (prices, blocks) what each block's runner-up would gain."""
-        paid = prices[:, None] * rest.cost
-        net = means - paid
-        shares = (1 + net / np.hypot(net, widths)) / 2 * (reach > paid)
-        if not items.strata:
-            return shares, net[:, :0]
-        counts = np.diff(starts, append=len(owner))
-        is_best = net >= np.maximum.reduceat(net, starts, axis=1).repeat(counts, axis=1)
-        is_best &= _is_first(is_best, starts, counts)
-        return shares * is_best, np.maximum.reduceat(np.where(is_best, 0, net), starts, axis=1)
-
-    low, high = 0.0, max(float(reach.max()), 1e-12)
-    points = 17 if len(owner) < 500 else 3
-    for _ in range(4 if points > 3 else 18):
-        grid = np.linspace(low, high, points)
-        place = min(max(int((at(grid)[0] @ rest.cost > rest.left).sum()), 1), points - 1)
-        low, high = grid[place - 1], grid[place]
-    shares, seconds = (values[0] for values in at(np.array([high])))
-    strata = np.zeros(items.strata + 1)
-    if items.strata:
-        strata[owner[starts].clip(max=items.strata)] = np.maximum(seconds, 0)
-    move = Price(float(high) * _MARKUP, strata[:-1], q_fit, float(np.sqrt(variance)))
-    return Offer(move, shares, widths)
-
-
-def _is_first(marks: Mask, starts: Indices, counts: Indices) -> Mask:
-    """Whether no earlier entry of the same block is marked."""
-    before: Indices = np.cumsum(marks, axis=1) - marks
-    first: Mask = before == before[:, starts].repeat(counts, axis=1)
-    return first
+# Levels to try, as shares of a bound on the leverage of the last unit that can go.
+_LEVELS = np.array([0.9, 0.7, 0.55, 0.4, 0.25, 0.12])
+# With less room than this in some direction, branching is quicker than shrinking the region.
+_LEAST_ROOM = 3e-3
+# How much more the worst direction counts in choosing an item, for each unit of room it lacks.
+_FOCUS = 20.0
+# A tilt multiplies the summary's error by its square. That must stay far below what is left of
+# any direction, too.
+_MOST_TILT, _MOST_ERROR = 4.0, 1e-5
 
 
 def q_fit_under(rest: Prospect, shares: Floats) -> Floats:
@@ -85,29 +29,69 @@ def q_fit_under(rest: Prospect, shares: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram[:d, :d] + 1e-7 * np.eye(d), gram[:d, -1]), dtype=float)
 
 
-def contraction(cut: Quadratic) -> tuple[float, float]:
-    """The multiplier that gives the least volume, and the mean ratio of the new axes to the old."""
+def contraction(
+    cut: Quadratic, axes: Floats | None = None, lean: float = 0.0
+) -> tuple[float, float]:
+    """The multiplier that gives the least volume, and the mean ratio of the new axes to the old.
+
+    With the region's `axes`, the share `lean` of that measure is the sum of their squares instead.
+    """
     if not len(cut.gradient):
         return 0.0, 1.0
     ladder = cut.pencil.ladder()
     minima, curvatures, _ = cut.pencil.completed(ladder)
-    logs = (np.log(np.maximum(-minima, 1e-30)) - np.log(curvatures).mean(axis=1)) / 2
+    logs = np.log(np.maximum(-minima, 1e-30)) - (1 - lean) * np.log(curvatures).mean(axis=1)
+    if axes is not None:
+        squares = row_squares((axes @ cut.pencil.vectors).T)
+        logs += lean * np.log(1 / curvatures @ (squares / squares.sum()))
+    logs /= 2
     best = int(np.argmin(logs))
     return float(ladder[best]), float(np.exp(min(logs[best], 1.0)))
 
 
-def levels(rest: Prospect) -> list[float]:
-    """Levels for a first region: near the leverage of the last unit that can go, and none."""
-    tops = np.sort(rest.leverages[2] / rest.cost)[::-1]
-    places = (np.array([1, 2, 4]) * rest.left).clip(max=len(tops) - 1)
-    if tops[0] * rest.left < _AMPLE:
-        return [float(tops[places[0]])]
-    return list(dict.fromkeys([*(tops[places] * _BELOW_NORM).tolist(), 0.0]))
+def level_for(rest: Prospect) -> tuple[float, Floats | None]:
+    """The level of the shortest first region, and if there is none, (d, d) directions that fail."""
+    whitening, (metric, hats, norms) = rest.fitted()[0], rest.leverages
+    d, tops = len(whitening), np.sort(norms / rest.cost)[::-1]
+    highest = tops[min(rest.left, len(tops) - 1)]
+    if tops[0] * rest.left < _AMPLE or not d:
+        return float(highest), None
+    most = most_in_doubt(rest)
+    levels = np.unique(np.maximum(highest * _LEVELS, tops[most] if most < len(tops) else 0.0))
+    above = norms > levels[0] * rest.cost
+    values, vectors = np.linalg.eigh(hats[above])
+    rows = (vectors.mT @ rest.times(whitening)[above]).reshape(values.size, d)
+    values = (values / rest.cost[above, None]).ravel()
+    metric, held = whitening @ metric @ whitening, []
+    for level in levels:
+        excess = rows[values > level] * np.sqrt(1 - level / values[values > level, None])
+        held.append(level * rest.left * metric + excess.T @ excess)
+    # At the level 0 every item counts in full, which needs no eigenvalues.
+    levels = np.append(levels, 0.0)
+    held.append(whitening @ rest.summary.gram(rest.live)[:d, :d] @ whitening)
+    rooms = 1 - np.linalg.eigvalsh(np.array(held))
+    sizes = (1 / np.maximum(rooms, _LEAST_ROOM)).sum(axis=1)
+    sizes[rooms[:, 0] < _LEAST_ROOM] = np.inf
+    if np.isfinite(sizes).any():
+        return float(levels[np.argmin(sizes)]), None
+    # The level 0 is left out, since every direction that only live items hold fails there alike.
+    best = int(np.argmax(rooms[:-1, 0]))
+    values, vectors = np.linalg.eigh(held[best])
+    return float(levels[best]), whitening @ vectors * np.exp(_FOCUS * (values - values[-1]))
 
 
-def holder(rest: Prospect, room: Floats) -> int:
-    """The item that holds most of the direction in which a first region failed."""
-    whitening = rest.whitening
-    assert whitening is not None
-    direction = whitening @ np.linalg.eigh(whitening @ room @ whitening)[1][:, :1]
-    return int(rest.live[np.argmax(row_squares(rest.times(direction)[..., 0]) / rest.cost)])
+def holder(rest: Prospect, directions: Floats) -> int:
+    """The item that holds most of these (d, c) directions."""
+    seen = rest.times(directions)
+    return int(rest.live[np.argmax(np.einsum("grc,grc->g", seen, seen) / rest.cost)])
+
+
+def scale(rest: Prospect) -> float:
+    """The tilt under which the likely sets move the fits of a and of b equally far."""
+    whitening, _, residuals = rest.fitted()
+    sides = residuals @ np.array([[1.0, 1.0], [1.0, -1.0]])
+    pulls = ((rest.times(whitening).mT @ sides) ** 2).sum(axis=1) / rest.cost[:, None]
+    a, b = np.sort(np.sqrt(pulls), axis=0)[-2 * rest.left :].sum(axis=0) + 1e-100
+    bearable = min(_MOST_ERROR, 1e-2 / ((whitening**2).sum() + 1)) / rest.summary.error
+    most = np.clip(np.sqrt(bearable), 1, _MOST_TILT)
+    return float(np.clip(np.sqrt(a / b), 1 / most, most))

@@ -18,6 +18,7 @@ from robaudit._kernel.units.summary import Summary, summarise
 
 # Only dense columns can settle a doubtful rank. They may hold this many numbers.
 _MOST_DENSE = 2**22
+MOST_TILT = 10.0
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,10 @@ def _advance(ground: UnitProblem, case: UnitCase, move: moves.Move) -> tuple[Uni
             kept = ~ground.items.covered(np.array(case.gone, dtype=np.intp))[ground.unit]
             summary = ground.summary_of(kept)
             return (UnitCase(case.gone, replace(rest, summary=summary, gram=summary.total)),)
+        case moves.Tilt():
+            scale = float(real(move.scale))
+            require(1 / MOST_TILT <= scale <= MOST_TILT, "the scale is out of range")
+            return (UnitCase(case.gone, rest.tilted(scale)),)
         case moves.Singles():
             require(rest.left <= 1, "more than one unit may go")
             now, without = bounds.refits(rest)
@@ -187,13 +192,14 @@ def _priced(ground: UnitProblem, case: UnitCase, region: Region, move: moves.Pri
     """
     rest, items = case.rest, ground.items
     price, strata = float(real(move.unit)), real(move.strata, items.strata)
-    spread = float(real(move.spread))
+    spread, weight, lean = (float(real(own)) for own in (move.spread, move.weight, move.lean))
     require(price >= 0 and (strata >= 0).all(), "a price is negative")
     require(0.01 <= spread <= 1, "the spread is out of range")
+    require(0 <= weight <= 1 and 0 <= lean <= 1, "a share is out of range")
     prices = price * rest.cost + np.append(strata, 0)[items.owner[rest.live].clip(max=len(strata))]
     q_fit = real(move.q_fit, rest.summary.shared)
-    found, highest = bounds.cut(rest, region, case.sight, q_fit, prices, spread)
-    paid = (price * rest.left + strata.sum()) * (1 + INFLATE) + ground.margin
+    found, highest = bounds.cut(rest, region, case.sight, q_fit, prices, spread, weight, lean)
+    paid = (price * rest.left + strata.sum()) * (1 + INFLATE) + weight * ground.margin
     found = replace(found, constant=float(found.constant - paid))
     least = float(found.pencil.least())
     if least > 0:

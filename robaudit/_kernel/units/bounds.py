@@ -3,7 +3,7 @@
 The summary's columns are the d shared ones, then p, then q.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,14 +11,15 @@ import numpy as np
 from robaudit._core.arrays import Floats, Indices, Mask, row_squares
 from robaudit._kernel.region import INFLATE, Quadratic, Region
 from robaudit._kernel.steps import InvalidStep, Sealed, require
+from robaudit._kernel.units.hinges import OwnAxes, hinges
 from robaudit._kernel.units.summary import Summary
 
 # The relative allowance for a small eigenproblem or factorisation, and for sums of their results.
 _ROUNDING = 1e-10
-# Keeps the Gram matrix of an item's moves well away from singular.
-_RIDGE = 1e-8
 # A direction of which less than this share is left may have vanished.
 _THINNEST = 1e-8
+# The share of the remaining rows in the metric of a first region, which keeps it definite.
+_BASE = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,19 @@ class Prospect(Sealed):
         d = self.summary.shared
         return _whitening(self.gram[:d, :d], self.summary.error)
 
+    def tilted(self, scale: float) -> "Prospect":
+        """With a/scale and b·scale for a = p + q and b = p − q.
+
+        That map's norm is the larger of scale and its inverse, and the error grows by its square.
+        """
+        old, turn = self.summary, np.eye(len(self.gram))
+        turn[-2:, -2:] = (np.ones((2, 2)) / scale + np.array([[1, -1], [-1, 1]]) * scale) / 2
+        factors = old.factors.copy()
+        factors[..., -2:] = old.factors[..., -2:] @ turn[-2:, -2:]
+        error = old.error * max(scale, 1 / scale) ** 2 * (1 + 1e-3)
+        summary = Summary(turn @ old.total @ turn, factors, old.shared, error)
+        return replace(self, summary=summary, gram=turn @ self.gram @ turn)
+
     def times(self, matrix: Floats) -> Floats:
         """(live, r, c) each factor's shared columns times a (d, c) matrix."""
         count, depth, width = self.factors.shape
@@ -63,11 +77,11 @@ class Prospect(Sealed):
     def leverages(self) -> tuple[Floats, Floats, Floats]:
         """A metric M, (live, r, r) the items' hat matrices in it, and (live,) their `_norms`."""
         d = self.summary.shared
-        metric = self.summary.gram(self.live[self.cost == 1])[:d, :d] + self.gram[:d, :d] / 10
-        whitening = _whitening(metric, 0.0)
+        metric = (self.summary.gram(self.live[self.cost == 1]) + _BASE * self.gram)[:d, :d]
+        whitening = _whitening(metric / _BASE, 0.0)
         if whitening is None:
             raise InvalidStep("a column may have vanished")
-        whitened = self.times(whitening)
+        whitened = self.times(whitening / np.sqrt(_BASE))
         hats = whitened @ whitened.mT
         return metric, hats, _norms(hats)
 
@@ -135,12 +149,29 @@ class Sight(Sealed):
     residuals: Floats
     pulls: Floats
     top: Floats
+    _known: list[tuple[Mask, OwnAxes]] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def of(cls, rest: Prospect, region: Region) -> "Sight":
         moves = rest.times(region.axes)
         residuals = rest.factors[..., -2] - rest.times(region.centre[:, None])[..., 0]
         return cls(moves, residuals, (residuals[:, None] @ moves)[:, 0], _norms(moves @ moves.mT))
+
+    def own_axes(self, chosen: Mask, share: float) -> OwnAxes:
+        """Of the chosen items, with this share of their residuals. The last ones are remembered."""
+        if not self._known or (chosen & ~self._known[0][0]).any():
+            axes = OwnAxes.of(self.moves[chosen], self.residuals[chosen])
+            self._known[:] = [(chosen.copy(), axes)]
+        known, axes = self._known[0]
+        return axes.among(np.flatnonzero(chosen[known]), share)
+
+
+def scatter(region: Region, spread: float, lean: float) -> Floats:
+    """A (d, d) covariance for x, with the mean variance spread². It leans to the long axes."""
+    lengths, d = region.axes.T @ region.axes, len(region.axes)
+    leaning = lengths * (d / (np.trace(lengths) + 1e-300))
+    covariance: Floats = spread**2 * ((1 - lean) * np.eye(d) + lean * leaning)
+    return covariance
 
 
 def gains(rest: Prospect, sight: Sight, q_fit: Floats) -> Floats:
@@ -156,88 +187,42 @@ def cut(
     q_fit: Floats,
     prices: Floats,
     spread: float,
+    weight: float = 1.0,
+    lean: float = 0.0,
 ) -> tuple[Quadratic, Floats]:
     """A quadratic below D(x) − Σ (gain(x) − price)₊, and the most that each bracket can be.
 
     D is the kept rows' sum of squares of p at x, less that of q at `q_fit`, before any live item
     goes; an item's gain is its part of D. The summary's error is allowed for, for every set.
+    With a `weight` below 1, D is that much of the above, and for the rest the normal equations
+    times the step from the centre, which vanish at a set's fit.
     """
     d, gram, axes = rest.summary.shared, rest.gram, region.axes
     pull = (gram[:d, d] - gram[:d, :d] @ region.centre) @ axes
     p, q = np.append(region.centre, (-1, 0)), np.append(q_fit, (0, -1))
-    constant, net = p @ gram @ p - q @ gram @ q, gains(rest, sight, q_fit) - prices
+    constant = weight * (p @ gram @ p - q @ gram @ q)
+    net, share = weight * gains(rest, sight, q_fit) - prices, (1 + weight) / 2
     size = 2 * (1 + region.reach**2 + q @ q)
-    swing = 2 * np.sqrt(row_squares(sight.pulls))
+    swing = 2 * share * np.sqrt(row_squares(sight.pulls))
     highest = net + swing + sight.top
-    lowest = net - np.minimum(swing, row_squares(sight.residuals))
+    lowest = net - np.minimum(swing, share**2 * row_squares(sight.residuals))
 
     full, doubt = lowest >= 0, (lowest < 0) & (highest > 0)
     rows = sight.moves[full].reshape(int(full.sum()) * sight.moves.shape[1], d)
     form = np.empty((d + 1, d + 1))
     form[0, 0] = constant - net[full].sum()
-    form[0, 1:] = form[1:, 0] = sight.pulls[full].sum(axis=0) - pull
+    form[0, 1:] = form[1:, 0] = share * (sight.pulls[full].sum(axis=0) - pull)
     form[1:, 1:] = axes.T @ gram[:d, :d] @ axes - rows.T @ rows
     terms = (np.abs(net) + prices + swing + sight.top)[highest > 0].sum()
     if doubt.any():
-        hinges, more = _hinges(net[doubt], sight.moves[doubt], sight.residuals[doubt], spread)
-        form, terms = form - hinges, terms + more
-    allowance = rest.summary.error * size + _ROUNDING * terms / spread**2
+        own = sight.own_axes(doubt, share)
+        above, more = hinges(net[doubt], own, own.variances(scatter(region, spread, lean)))
+        form, terms = form - above, terms + more
+    allowance = rest.summary.error * size + _ROUNDING * terms
     matrix = (form[1:, 1:] + form[1:, 1:].T) / 2
     found = Quadratic(float(form[0, 0] - allowance), 2 * form[0, 1:], matrix)
     require(np.isfinite(form).all() and np.isfinite(allowance), "a sum overflowed")
     return found, highest + _ROUNDING * np.abs(net)
-
-
-def _hinges(net: Floats, moves: Floats, residuals: Floats, spread: float) -> tuple[Floats, float]:
-    """A form in (1, x) that is at least Σ (F)₊ on the ball, and the size of its terms.
-
-    F = net − 2·residuals·moves·x + ‖moves·x‖². In an item's own coordinates ξ, with ‖ξ‖ ≤ 1, the
-    positive part of the matrix of F + λ·(1 − ‖ξ‖²), plus (−λ)₊·(1 − ‖ξ‖²), lies above both F and 0.
-    """
-    count, depth, d = moves.shape
-    basis = None
-    if depth < d:
-        squares, vectors = np.linalg.eigh(moves @ moves.mT)
-        roots = np.sqrt(np.abs(squares) + _RIDGE * squares[:, -1:] + 1e-200)[:, None]
-        moves, basis = vectors * roots, (vectors / roots).mT @ moves
-    size, curvature = moves.shape[2], moves.mT @ moves
-    squares = np.linalg.eigvalsh(curvature) if basis is None else squares
-    pulls = (residuals[:, None] @ moves)[:, 0]
-    weight = _ball_weights(net, pulls, curvature, np.asarray(squares, float), spread**2)
-
-    forms = np.empty((count, size + 1, size + 1))
-    forms[:, 0, 0] = net + weight
-    forms[:, 0, 1:] = forms[:, 1:, 0] = -spread * pulls
-    forms[:, 1:, 1:] = spread**2 * (curvature - weight[:, None, None] * np.eye(size))
-    values, vectors = np.linalg.eigh(forms)
-    lines = vectors.mT * np.sqrt(np.maximum(values, 0))[..., None]
-    slopes = lines[..., 1:] if basis is None else lines[..., 1:] @ basis
-    stacked = np.column_stack([lines[..., 0][values > 0], slopes[values > 0] / spread])
-    form, ball = stacked.T @ stacked, np.maximum(-weight, 0)
-    form[0, 0] += ball.sum()
-    if basis is None:
-        form[1:, 1:] -= ball.sum() * np.eye(d)
-    else:
-        rows = (basis[ball > 0] * np.sqrt(ball[ball > 0, None, None])).reshape(-1, d)
-        form[1:, 1:] -= rows.T @ rows
-    return form, float(np.abs(values).sum() + ball.sum())
-
-
-def _ball_weights(
-    net: Floats, pulls: Floats, curvature: Floats, squares: Floats, variance: float
-) -> Floats:
-    """A λ for each item. Any is valid; this one about minimises the trace of the positive part."""
-    pull = row_squares(pulls)
-    along = row_squares((curvature @ pulls[..., None])[..., 0]) / (pull + 1e-300)
-    along, tangent = np.sqrt(along)[:, None], -np.sign(net) * (np.abs(net) - np.sqrt(pull))
-    trials = np.column_stack([0 * net, tangent, squares[:, :: -max(len(squares.T) // 6, 1)]])
-    first, second = net[:, None] + trials, variance * (along - trials)
-    half = np.sqrt((first - second) ** 2 / 4 + variance * pull[:, None])
-    traces = sum(np.maximum((first + second) / 2 + end, 0) for end in (half, -half))
-    traces += variance * np.maximum(squares[:, None] - trials[..., None], 0).sum(axis=2)
-    traces += np.maximum(-trials, 0) * (1 - variance * len(squares.T)) - np.maximum(second, 0)
-    weights: Floats = trials[np.arange(len(net)), np.argmin(traces, axis=1)]
-    return weights
 
 
 def refits(rest: Prospect) -> tuple[float, Floats]:

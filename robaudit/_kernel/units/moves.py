@@ -7,6 +7,13 @@ from robaudit._kernel.steps import Array
 
 
 @dataclass(frozen=True)
+class Tilt:
+    """Divide a by `scale` and multiply b by it, which changes p and q but not N (section 2)."""
+
+    scale: float
+
+
+@dataclass(frozen=True)
 class Enclose:
     """A first region (section 3). Leverage above `level` for each unit is counted in full."""
 
@@ -19,12 +26,16 @@ class Price:
 
     unit: the price of a unit. strata: of using each listed stratum at all.
     q_fit: (d,) coefficients for q. spread: the distance from the centre at which the cut is best.
+    weight: of reaching the target. The rest is that of the normal equations.
+    lean: how far the points at which the cut is best lie along the region's long axes.
     """
 
     unit: float
     strata: Array
     q_fit: Array
     spread: float
+    weight: float = 1.0
+    lean: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,7 @@ class Close:
     """This case is shown to hold no set."""
 
 
-Move: TypeAlias = Enclose | Price | Contract | Singles | Refresh | Pick | Close
+Move: TypeAlias = Tilt | Enclose | Price | Contract | Singles | Refresh | Pick | Close
 
 
 @dataclass(frozen=True)
