@@ -28,14 +28,13 @@ def no_enclosure(model: Model, bracket: Bracket, options: Options) -> Finding | 
         )
     if bracket.certificates:
         so = "so the lower bound comes only from refitting without every smaller set."
-    if model.regression.is_iv and not model.regression.is_ratio:
-        return Finding(
-            "over-identified",
-            f"The enclosure by units covers IV with one instrument and one regressor only, {so}",
-            "Use one instrument and one endogenous regressor, or audit the reduced form.",
-        )
     reasons = [proof.by_units.refusal for proof in bracket.proofs if proof.by_units]
     reason = next(filter(None, reasons), "it did not start")
+    if "regressors" in reason:
+        remedy = "Use fewer of them, or audit the reduced form."
+        return Finding(
+            "over-identified", f"The enclosure does not apply, as {reason}, {so}", remedy
+        )
     if "effects" in reason:
         remedy = "Use coarser effects, or units that contain them."
         return Finding("effects", f"The enclosure does not apply, as {reason}, {so}", remedy)
@@ -59,6 +58,13 @@ def unit_findings(
             f"The enclosure stops at {counted(end.lower, 'unit')}: beyond that it has to try units "
             "one by one, and its allowance of work ran out.",
             "Raise effort. Fewer controls help too, above all fewer that rest on a few units.",
+        )
+    elif end is not None and end.obstacle == "instruments":
+        yield Finding(
+            "instruments",
+            f"The enclosure stops at {counted(end.lower, 'unit')}: that many can move the first "
+            "stage further than the proof can follow.",
+            "Fewer or stronger instruments help. The truth lies within the bracket.",
         )
     elif end is not None and end.obstacle == "margin":
         yield Finding(

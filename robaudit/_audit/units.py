@@ -10,11 +10,12 @@ from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Proof, weakest
 from robaudit._audit.targets import bracket_target, require_other_sign
+from robaudit._certify.instruments import find_cover
 from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
-from robaudit._certify.units import bound_units
+from robaudit._certify.units import UnitBound, bound_units
 from robaudit._core.arrays import Indices
 from robaudit._core.goals import Goal, Threshold
-from robaudit._core.problem import sign_problems
+from robaudit._kernel.instruments import System, problems_of
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
 from robaudit._question.targets import significance_goal, thresholds
@@ -119,17 +120,30 @@ def _certified(
 ) -> tuple[list[Proof], dict[str, int]]:
     """Lower bounds of at most `enough` for one threshold. Sets met on the way join the hunt's."""
     regression, options, codes = model.regression, effort.options, hunt.pursuit.unit
-    problems, proofs = sign_problems(regression, model.fit, value), list[Proof]()
+    problems, proofs = problems_of(regression, model.fit, value, codes), list[Proof]()
     allowed = options.effort * (_AMONG_SEVERAL if len(problems) * sides > 1 else 1.0)
+    offer = partial(hunt.offer, "branching")
     for index, problem in enumerate(problems):
         needed = min([enough, hunt.upper, *(proof.lower for proof in proofs)])
         with effort.share(0.9 / (len(problems) - index)) as budget:
-            ground = UnitProblem(problem, codes)
-            bound = bound_units(
-                ground, aim, budget, allowed, partial(hunt.offer, "branching"), needed
-            )
+            if isinstance(problem, System):
+                covered = find_cover(
+                    problem,
+                    most=aim,
+                    budget=budget,
+                    effort=allowed,
+                    enough=int(needed) - 1,
+                    follow=lambda units: len(units) if offer(units) else None,
+                )
+                obstacle = "budget" if covered.is_cut_short else "instruments"
+                bound = UnitBound(covered.lower, None, obstacle, covered.refusal)
+            else:
+                ground, covered = UnitProblem(problem, codes), None
+                bound = bound_units(ground, aim, budget, allowed, offer, needed)
         own = {} if bound.refusal else {"enclosure": bound.lower}
-        proofs.append(Proof(aim, own, threshold=value, index=index, by_units=bound))
+        proofs.append(
+            Proof(aim, own, threshold=value, index=index, by_units=bound, covered=covered)
+        )
     certificates = weakest([proof.certificates for proof in proofs]) if proofs else {}
 
     sizes = range(max(certificates.values(), default=1), int(min(enough, hunt.upper)))

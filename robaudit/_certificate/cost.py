@@ -13,6 +13,8 @@ import numpy as np
 from robaudit._core.regression import Regression
 from robaudit._kernel import Step, steps
 from robaudit._kernel.instruments import Cover
+from robaudit._kernel.instruments.either import Tree
+from robaudit._kernel.units.either import UnitLeaf, UnitTree
 
 # A proof may take the first many seconds or the second many rounds, at an effort of 1.
 _SECONDS, _ROUNDS = 600.0, 2000
@@ -56,9 +58,19 @@ def excess(regression: Regression, proof: Sequence[Step], effort: float) -> str 
 
 def cover_steps(cover: Cover) -> list[Step]:
     """All the steps of a cover, end to end. A node counts as one more for each of its problems."""
-    trees = (tree for part in cover.parts for cone in part.cones for tree in cone.trees)
+    trees = (tree for tree in _trees(cover) if not isinstance(tree, UnitTree))
     runs = (run for tree in trees for node in tree for run in node.steps)
     return [step for run in runs for step in (steps.Narrow(0), *run)]
+
+
+def cover_moves(cover: Cover) -> int:
+    """How many moves a cover by units has. A node counts as one more."""
+    nodes = [node for tree in _trees(cover) if isinstance(tree, UnitTree) for node in tree.nodes]
+    return len(nodes) + sum(len(node.moves) for node in nodes if isinstance(node, UnitLeaf))
+
+
+def _trees(cover: Cover) -> Iterator[Tree | UnitTree]:
+    return (tree for part in cover.parts for cone in part.cones for tree in cone.trees)
 
 
 def cover_excess(regression: Regression, cover: Cover, effort: float) -> str | None:

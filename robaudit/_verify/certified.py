@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from robaudit._certificate import Certificate, ProofPart, question_of, read_certificate
-from robaudit._certificate.cost import cover_excess, cover_steps, excess
+from robaudit._certificate.cost import cover_excess, cover_moves, cover_steps, excess
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._data.wording import counted, listed
@@ -85,19 +85,24 @@ class CertificateCheck:
         return self._proven[own]
 
     def _by_units(self, subject: Subject, own: Obligation, _claim: int) -> int:
-        assert subject.model.unit is not None and isinstance(own.problem, SignProblem)
-        part = part_for(self._certificate, own, subject.thresholds)
-        if part is None or not isinstance(proof := part.data.get("units"), UnitProof):
+        assert subject.model.unit is not None
+        part, problem = part_for(self._certificate, own, subject.thresholds), own.problem
+        proof = part and part.data.get("cover" if isinstance(problem, System) else "units")
+        if isinstance(problem, System) and isinstance(proof, Cover):
+            moves, check = cover_moves(proof), partial(check_cover, problem, proof)
+        elif isinstance(problem, SignProblem) and isinstance(proof, UnitProof):
+            ground = UnitProblem(problem, subject.model.unit.codes)
+            moves, check = len(proof.moves), partial(replay_units, ground, proof)
+        else:
             return 1
-        if len(proof.moves) > _MOST_MOVES * max(self.result.options.effort, 1.0):
+        if moves > _MOST_MOVES * max(self.result.options.effort, 1.0):
             raise InputError(
                 f"{self.path} is too large: it has far more steps than finding a proof takes. "
                 "Get it again, or verify without --certificate."
             )
-        self._steps += len(proof.moves)
+        self._steps += moves
         try:
-            ground = UnitProblem(own.problem, subject.model.unit.codes)
-            return replay_units(ground, proof, self.budget) + 1
+            return check(self.budget) + 1
         except InvalidStep as error:
             self._refusals.append(f"The kernel refuses the proof by units: {error}.")
             return 1

@@ -8,11 +8,10 @@ from functools import partial
 from robaudit._audit.proof import sizes
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
-from robaudit._certify.units import bound_units
+from robaudit._certify.units import UnitBound, bound_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
-from robaudit._core.problem import SignProblem
 from robaudit._core.regression import Regression
 from robaudit._kernel.instruments import System
 from robaudit._kernel.units.agenda import UnitProblem
@@ -50,12 +49,17 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
 
 def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> int:
     """The enclosure by units. From the recorded aim it retraces the run; else it aims afresh."""
-    assert subject.model.unit is not None and isinstance(own.problem, SignProblem)
-    ground, result, proven = UnitProblem(own.problem, subject.model.unit.codes), subject.result, 1
-    needed = result.certificates.get("enclosure", 1)
+    assert subject.model.unit is not None
+    effort, needed = subject.result.options.effort, subject.result.certificates.get("enclosure", 1)
+    prove: Callable[..., Covered | UnitBound]
+    if isinstance(own.problem, System):
+        prove = partial(find_cover, own.problem, enough=claim - 1)
+    else:
+        ground = UnitProblem(own.problem, subject.model.unit.codes)
+        prove = partial(bound_units, ground, enough=claim)
+    proven = 1
     for aim in dict.fromkeys((own.aim or claim - 1, needed - 1)):
-        bound = bound_units(ground, aim, budget, result.options.effort, enough=claim)
-        if (proven := max(proven, bound.lower)) >= needed:
+        if (proven := max(proven, prove(most=aim, budget=budget, effort=effort).lower)) >= needed:
             break
     return proven
 

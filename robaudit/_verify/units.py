@@ -8,8 +8,8 @@ import numpy as np
 from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
-from robaudit._core.problem import sign_problems
 from robaudit._data.wording import listed
+from robaudit._kernel.instruments import problems_of
 from robaudit._model import Model
 from robaudit._result.records import PlainResult, stages_of
 from robaudit._verify.bounds import Obligation
@@ -70,7 +70,7 @@ def unit_shortfalls(
     yield from ((f"comparisons.{name}", own, 1) for name, own in comparisons.items() if own > 1)
     claim, by_enclosure, in_all = result.certificates.get("enclosure", 1), [], list[int]()
     for value in subject.thresholds:
-        problems = sign_problems(model.regression, model.fit, value)
+        problems = problems_of(model.regression, model.fit, value, model.unit.codes)
         side = [Obligation(own, value, at, next(aims, None)) for at, own in enumerate(problems)]
         proven = min((enclosed(own, result.lower) for own in side), default=1)
         by_enclosure.append(proven)

@@ -15,6 +15,7 @@ import robaudit
 from benchmarks.studies import STUDIES
 from robaudit import InputError, Result, audit
 from robaudit._cli import main
+from robaudit._kernel.units import nesting
 
 FORMULA = "y ~ x + w | state + year"
 STAGES = ("reduced_form", "first_stage")
@@ -95,9 +96,25 @@ def test_what_has_no_enclosure_says_so(panel):
     result = audit(panel, FORMULA, coef="w", unit="state", target="significance", cluster="state")
     assert result.lower == 1 < result.upper and result.verify()
     assert any("nothing above 1 is certified" in note for note in result.notes)
-    result = audit(panel, "y ~ w | state | x ~ z + z2", unit="state", effort=0.02)
-    assert set(result.certificates) == {"enumeration"} and result.verify()
-    assert any("only from refitting" in note for note in result.notes)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nesting, "_MOST_COLUMNS", 2)
+        for formula in (FORMULA, "y ~ w | state + year | x ~ z + z2"):
+            result = audit(panel, formula, unit="state", effort=0.02)
+            assert set(result.certificates) == {"enumeration"} and result.verify()
+            assert any("too many effects cross" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ w | state | x ~ z + z2", "y ~ 1 | state | x + x2 ~ z + z2"]
+)
+def test_other_ivs_are_proven_by_a_cover_that_verifies_both_ways(panel, tmp_path, formula):
+    frame, path = panel.assign(x2=panel.z2 - panel.z / 2 + panel.w / 5), tmp_path / "proof.zip"
+    options = {"unit": "state", "coef": "x", "threshold": -0.5, "method": "enclosure", "max_k": 2}
+    result = audit(frame, formula, certificate=path, explain=True, **options)
+    assert result.certificates == {"enclosure": 3}
+    assert result.verify() and result.verify(certificate=path)
+    raised = replace(result, lower=4, certificates={"enclosure": 4})
+    assert "only 3 is proven" in raised.verify(certificate=path).faults[0]
 
 
 def test_removing_every_treated_unit_is_said_plainly(panel):

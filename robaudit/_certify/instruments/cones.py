@@ -3,12 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from robaudit._certify.enclosure import work
 from robaudit._certify.instruments.trees import Prover
 from robaudit._certify.instruments.widths import narrowest, reach
+from robaudit._certify.units.clauses import UnitProver
 from robaudit._core.arrays import Floats, row_squares
 from robaudit._kernel.instruments import Cone, System
 from robaudit._kernel.instruments.cone import (
@@ -25,6 +27,9 @@ from robaudit._kernel.instruments.cone import (
 )
 from robaudit._kernel.instruments.either import Tree
 from robaudit._kernel.instruments.system import Mixture
+from robaudit._kernel.units.either import UnitTree
+
+AnyTree: TypeAlias = Tree | UnitTree
 
 # A narrower cone gains nothing, and its faces come nearer to their margins.
 _LEAST_WIDTH = 2e-3
@@ -44,7 +49,7 @@ class ConeFinder:
     """
 
     system: System
-    prover: Prover
+    prover: Prover | UnitProver
     factors: dict[Hashable, float] = field(default_factory=dict)
 
     def partialled(self, mixture: Mixture) -> Floats:
@@ -75,7 +80,7 @@ class ConeFinder:
         centre = partial(product.problem, Edge((0,) * len(guess), 0.0))
         if (yield from prover.alone(centre, insist=True)) is None:
             return None
-        trees: dict[Clause, Tree] = {}
+        trees: dict[Clause, AnyTree] = {}
         widths = guess.copy()
         for axis, side in sides(len(guess)):
             face, place = Face(axis, side, 1.0), (axis, int(side > 0))
@@ -104,9 +109,11 @@ class ConeFinder:
         columns, strength = columns @ turn, abs(fits[0, 0]) + 1e-300
         residual = pair[:, :1] - strength * columns[:, :1]
         effects = -columns[:, 1:] * residual / self.room(columns) / strength
-        return np.linalg.solve(factor, turn), reach(effects, self.prover.k)
+        return np.linalg.solve(factor, turn), reach(effects, self.prover.k, self.system.unit)
 
-    def _face(self, product: Product | Minor, face: Face, factor: float) -> work.Paced[Tree | None]:
+    def _face(
+        self, product: Product | Minor, face: Face, factor: float
+    ) -> work.Paced[AnyTree | None]:
         """Only the face's own width enters its problem, but for a trace in the margin."""
         wider = replace(product, widths=factor * product.widths)
         return (
@@ -116,7 +123,7 @@ class ConeFinder:
         )
 
     def _chain(
-        self, product: Product | Minor, vertex: Vertex, trees: dict[Clause, Tree]
+        self, product: Product | Minor, vertex: Vertex, trees: dict[Clause, AnyTree]
     ) -> work.Paced[list[float] | None]:
         """The vertex's levels below 1. The proofs of their clauses are added to `trees`."""
         for level in (1.0, *_LEVELS) if self.prover.is_thorough else (1.0,):
@@ -135,7 +142,7 @@ class ConeFinder:
         product: Product | Minor,
         vertex: Vertex,
         ends: tuple[float, float],
-        trees: dict[Clause, Tree],
+        trees: dict[Clause, AnyTree],
         halvings: int,
     ) -> work.Paced[list[float] | None]:
         """Levels that lead from the inner end, which is one of them, to the outer."""

@@ -83,7 +83,7 @@ class CoverFinder:
         right[1:, 0] = -loadings[:, 1:].T @ values[:, 0]
         right[:, 0] *= np.copysign(1.0, loadings[:, 0] @ values[:, 0])
         effects = -loadings[:, 1:] * (values @ right[:, :1]) / finder.room(instruments[:, :0])
-        down, up = reach(effects, finder.prover.k).T
+        down, up = reach(effects, finder.prover.k, system.unit).T
         right[1:, 0] -= (up - down) / 2
         return (
             left if system.spare else np.linalg.solve(factor, fits @ left),

@@ -9,6 +9,8 @@ from robaudit._certify.enclosure import work
 from robaudit._certify.instruments.cones import ConeFinder
 from robaudit._certify.instruments.determinants import CoverFinder
 from robaudit._certify.instruments.trees import Prover
+from robaudit._certify.units.clauses import UnitProver
+from robaudit._certify.units.climb import ALLOWANCE as UNIT_ALLOWANCE
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.dense import dense_width
@@ -25,17 +27,19 @@ _FINE = 0.02
 
 @dataclass(frozen=True)
 class Covered:
-    """No set of fewer than `lower` rows reaches the threshold.
+    """No set of fewer than `lower` rows, or units, reaches the threshold.
 
     cover: the proof of that, as the kernel accepted it. None if `lower` is 1.
     suggestions: sets that some clause could not rule out.
     is_cut_short: whether the work or the time ran out.
+    refusal: why no cover is possible, if the regressors are too many or the units have no summary.
     """
 
     lower: int = 1
     cover: Cover | None = None
     suggestions: tuple[Indices, ...] = ()
     is_cut_short: bool = False
+    refusal: str | None = None
 
 
 def find_cover(
@@ -55,12 +59,16 @@ def find_cover(
     quick: work less, and do not branch.
     """
     rows = system.regression.rows
-    if system.spare < 0 or system.count > MOST_REGRESSORS or budget.exhausted:
+    if system.count > MOST_REGRESSORS:
+        return Covered(refusal=f"there are more than {MOST_REGRESSORS} endogenous regressors")
+    if system.spare < 0 or budget.exhausted:
         return Covered()
     one_round = work.round_cost(rows, dense_width(system.fitted.projection))
     problems = min(2 * system.count * 2 ** (system.count + system.spare - 1), _MOST_PROBLEMS)
     limit = effort * max(_ALLOWANCE, _ROUNDS * problems * one_round) * (_QUICK if quick else 1.0)
-    prover = Prover(budget)
+    prover = Prover(budget) if system.unit is None else UnitProver(budget, system.unit)
+    if system.unit is not None:
+        rows, limit = int(system.unit.max()) + 1, effort * UNIT_ALLOWANCE
     ascent, spent = _Ascent(CoverFinder(ConeFinder(system, prover))), 0.0
     enough, followed = most if enough is None else enough, 0
     for cost in budget.paced(ascent.run(min(most, rows - 1))):
@@ -75,7 +83,9 @@ def find_cover(
         if spent >= limit or budget.exhausted or (quick and prover.is_thorough):
             break
     suggestions = tuple(filter(len, prover.leads))[-3:]
-    return Covered(ascent.safe + 1, ascent.best, suggestions, spent >= limit or budget.exhausted)
+    is_cut_short = spent >= limit or budget.exhausted
+    refusal = prover.refusal if isinstance(prover, UnitProver) and not ascent.safe else None
+    return Covered(ascent.safe + 1, ascent.best, suggestions, is_cut_short, refusal)
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from robaudit._certify.enclosure import work
-from robaudit._core.arrays import Floats
+from robaudit._core.arrays import Floats, Indices, group_sums
 
 Found = TypeVar("Found")
 
@@ -16,8 +16,10 @@ _MOST_STEPS = 5
 _FINE, _COARSE = 1.07, 1.4
 
 
-def reach(effects: Floats, k: int) -> Floats:
-    """(q, 2) how far down and up the sum of at most k rows of (n, q) `effects` can go."""
+def reach(effects: Floats, k: int, unit: Indices | None = None) -> Floats:
+    """(q, 2) how far down and up the sum of at most k rows or units of (n, q) `effects` goes."""
+    if unit is not None:
+        effects = group_sums(unit, effects, int(unit.max()) + 1)
     ordered = np.sort(effects, axis=0)
     down, up = -np.minimum(ordered[:k], 0), np.maximum(ordered[len(ordered) - k :], 0)
     return np.column_stack([down.sum(axis=0), up.sum(axis=0)])

@@ -31,7 +31,8 @@ _MANY = 5000
 class UnitBound:
     """lower: the target takes at least this many units, by `proof`.
 
-    obstacle: why no more is proven: "budget" or "margin". None if the aim was reached.
+    obstacle: why no more is proven: "budget", "margin", or "instruments" for a cover. None if the
+        aim was reached.
     refusal: the kernel's reason, if it cannot summarise the regression.
     """
 

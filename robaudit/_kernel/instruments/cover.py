@@ -8,10 +8,13 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
+from robaudit._core.problem import SignProblem
 from robaudit._kernel.instruments.cone import Minor, Product, clauses, vertices
 from robaudit._kernel.instruments.either import Tree, check_either
 from robaudit._kernel.instruments.system import Mixture, System
 from robaudit._kernel.steps import Array, InvalidStep, real, require, whole
+from robaudit._kernel.units.agenda import UnitProblem
+from robaudit._kernel.units.either import UnitTree, check_either_by_units
 
 # The conditions for p endogenous regressors number p·2^(p − 1).
 MOST_REGRESSORS = 6
@@ -29,7 +32,7 @@ class Cone:
     basis: Array
     widths: Array
     levels: tuple[Array, ...]
-    trees: tuple[Tree, ...]
+    trees: tuple[Tree | UnitTree, ...]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Dominance:
 
 @dataclass(frozen=True)
 class Cover:
-    """A proof for all sets of at most k rows, with one part for each of `matrices`."""
+    """A proof for all sets of at most k rows or units, with one part for each of `matrices`."""
 
     k: int
     parts: tuple[Dominance, ...]
@@ -104,7 +107,7 @@ def _check_part(
             )
         else:
             require(len(cone.trees) == 1, "a product needs one tree")
-            check_either([system.problem(x, b)], k, cone.trees[0], budget)
+            _check_clause(system, [system.problem(x, b)], k, cone.trees[0], budget)
 
 
 def _check_cone(conditions: Product | Minor, cone: Cone, k: int, budget: Budget) -> None:
@@ -117,4 +120,16 @@ def _check_cone(conditions: Product | Minor, cone: Cone, k: int, budget: Budget)
     needed = list(clauses(axes, levels))
     require(len(cone.trees) == len(needed), "a clause is left out")
     for clause, tree in zip(needed, cone.trees, strict=True):
-        check_either([conditions.problem(condition) for condition in clause], k, tree, budget)
+        problems = [conditions.problem(condition) for condition in clause]
+        _check_clause(conditions.system, problems, k, tree, budget)
+
+
+def _check_clause(
+    system: System, problems: list[SignProblem], k: int, tree: Tree | UnitTree, budget: Budget
+) -> None:
+    if system.unit is None and not isinstance(tree, UnitTree):
+        check_either(problems, k, tree, budget)
+    elif system.unit is not None and isinstance(tree, UnitTree):
+        check_either_by_units([UnitProblem(own, system.unit) for own in problems], k, tree, budget)
+    else:
+        raise InvalidStep("a proof about rows is mixed up with one about units")

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._core.arrays import RANK_TOLERANCE, ROUNDOFF, Floats
+from robaudit._core.arrays import RANK_TOLERANCE, ROUNDOFF, Floats, Indices
 from robaudit._core.fit import Fit, fit
 from robaudit._core.problem import SignProblem, sign_problems
 from robaudit._core.regression import Regression
@@ -45,11 +45,15 @@ class Mixture:
 
 @dataclass(frozen=True)
 class System:
-    """Can removing rows take this 2SLS estimate to the threshold?"""
+    """Can removing rows take this 2SLS estimate to the threshold?
+
+    unit: (n,) codes from 0, all in use, if only whole units go. Sizes then count those.
+    """
 
     regression: Regression
     fitted: Fit
     threshold: float
+    unit: Indices | None = None
 
     @property
     def rows(self) -> int:
@@ -133,9 +137,9 @@ class System:
 
 
 def problems_of(
-    regression: Regression, fitted: Fit, threshold: float
+    regression: Regression, fitted: Fit, threshold: float, unit: Indices | None = None
 ) -> list[SignProblem | System]:
     """What a bound for the threshold must cover: its sign problems, or failing those its system."""
     return [*sign_problems(regression, fitted, threshold)] or [
-        System(regression, fitted, threshold)
+        System(regression, fitted, threshold, unit)
     ]

@@ -50,7 +50,7 @@ class Descent:
 
     def greedy(self, units: Indices, most: int, power: float) -> Indices | None:
         """These units and more, at most `most` in all, that reach the threshold."""
-        gap = self.gap(units)
+        gap, before = self.gap(units), len(units)
         while gap > 0:
             if len(units) >= most or self.budget.exhausted:
                 return None
@@ -67,8 +67,18 @@ class Descent:
                 if self.is_spent:
                     # The further the work is overdrawn, the longer the strides.
                     count = max(count, int(len(units) * min(0.05 - self.work / 10, 1.0)))
-            units = np.append(units, order[: min(count, most - len(units))])
+            before, units = len(units), np.append(units, order[: min(count, most - len(units))])
             gap = self.gap(units)
+        return self._bisected(units, before)
+
+    def _bisected(self, units: Indices, low: int) -> Indices:
+        """A short start of these units that reaches the threshold too. The first `low` do not."""
+        while len(units) - low > 1 and not self.budget.exhausted:
+            middle = (low + len(units)) // 2
+            if self.gap(units[:middle]) > 0:
+                low = middle
+            else:
+                units = units[:middle]
         return units
 
     def shortened(self, units: Indices) -> Indices:
