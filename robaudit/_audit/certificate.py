@@ -2,6 +2,7 @@
 
 from robaudit._audit.run import Examination
 from robaudit._certificate import Certificate, ProofPart, certificate_bytes, question_of
+from robaudit._kernel.significance.units import SweepProof
 
 
 def certificate_of(examination: Examination) -> bytes:
@@ -22,6 +23,8 @@ def certificate_of(examination: Examination) -> bytes:
         for proof in examination.bracket.proofs
         if proof.by_units is not None and proof.by_units.proof is not None
     )
+    if (swept := examination.bracket.swept) is not None and swept.lower > 1:
+        parts += (ProofPart(0.0, 0, (), {"sweep": SweepProof(swept.lower - 1)}),)
     data, question = result.data, question_of(result.options)
     return certificate_bytes(
         Certificate(result.version, data.sha256, data.rows_used, question, parts)

@@ -21,11 +21,7 @@ def no_enclosure(model: Model, bracket: Bracket, options: Options) -> Finding | 
         return None
     so = "so nothing above 1 is certified."
     if options.target == "significance":
-        return Finding(
-            "target",
-            f"No certificate by units covers a standard error that changes with them, {so}",
-            "The targets sign, 2sigma and significant-flip, and any threshold, can be certified.",
-        )
+        return _no_sweep(model, bracket)
     if bracket.certificates:
         so = "so the lower bound comes only from refitting without every smaller set."
     reasons = [proof.by_units.refusal for proof in bracket.proofs if proof.by_units]
@@ -42,6 +38,41 @@ def no_enclosure(model: Model, bracket: Bracket, options: Options) -> Finding | 
     return Finding("conditioning", f"The enclosure does not apply, as {reason}, {so}", remedy)
 
 
+def _no_sweep(model: Model, bracket: Bracket) -> Finding | None:
+    if model.regression.is_iv and not model.regression.is_ratio:
+        return Finding(
+            "over-identified",
+            "The proof about significance by units covers IV with one instrument and one "
+            "regressor only, so nothing above 1 is certified.",
+            "Use one instrument and one endogenous regressor, or audit the reduced form.",
+        )
+    if bracket.swept is None or (reason := bracket.swept.refusal) is None:
+        return None
+    message = f"The proof about significance has to refit without every set, as {reason}."
+    if "effects" in reason:
+        return Finding("effects", message, "Use coarser effects, or units that contain them.")
+    remedy = "Centre the variables, and drop controls that nearly repeat each other."
+    return Finding("conditioning", message, remedy)
+
+
+def _sweep_findings(bracket: Bracket, is_cut_short: bool) -> Iterator[Finding]:
+    stops = f"The proof about significance stops at {counted(bracket.lower, 'unit')}"
+    obstacle = bracket.swept and bracket.swept.obstacle
+    if obstacle == "budget" and not is_cut_short:
+        yield Finding(
+            "budget",
+            f"{stops}: beyond that it has to try units one by one, and its allowance of work ran "
+            "out.",
+            "Raise effort. Fewer controls help too, above all fewer that rest on a few units.",
+        )
+    elif obstacle == "margin":
+        yield Finding(
+            "margin",
+            f"{stops}: one such set comes within rounding of changing the verdict.",
+            "The truth lies within the bracket; report both ends.",
+        )
+
+
 def unit_findings(
     model: Model, bracket: Bracket, options: Options, is_cut_short: bool
 ) -> Iterator[Finding]:
@@ -49,9 +80,12 @@ def unit_findings(
     assert model.unit is not None
     ends = [proof.by_units for proof in bracket.proofs if proof.by_units and proof.certificates]
     end = min(ends, key=lambda bound: (bound.lower, bound.obstacle is None), default=None)
+    is_swept = options.target == "significance" or "sweep" in bracket.certificates
     if bracket.lower == bracket.upper:
         message = "Nothing limits the certificate: the bounds meet, so the answer is exact."
         yield Finding("exact", message, "None is needed.")
+    elif is_swept:
+        yield from _sweep_findings(bracket, is_cut_short)
     elif end is not None and end.obstacle == "budget" and not is_cut_short:
         yield Finding(
             "budget",
@@ -73,7 +107,7 @@ def unit_findings(
             "rounding of the target, or changes the sign of both stages of an IV estimate.",
             "The truth lies within the bracket; report both ends.",
         )
-    if options.target == "significant-flip" and bracket.lower != bracket.upper:
+    if options.target == "significant-flip" and bracket.lower != bracket.upper and not is_swept:
         yield Finding(
             "target",
             "The certificate covers only the change of sign, and significance on the other side "

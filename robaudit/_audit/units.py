@@ -10,11 +10,12 @@ from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Proof, weakest
 from robaudit._audit.targets import bracket_target, require_other_sign
+from robaudit._audit.unit_significance import swept_bound
 from robaudit._certify.instruments import find_cover
 from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
 from robaudit._certify.units import UnitBound, bound_units
 from robaudit._core.arrays import Indices
-from robaudit._core.goals import Goal, Threshold
+from robaudit._core.goals import Goal, Significance, Threshold
 from robaudit._kernel.instruments import System, problems_of
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
@@ -82,7 +83,7 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
         values = thresholds(model, options)
         hunts = proving = [hunt(Threshold(value)) for value in values]
     most = effort.most(len(model.unit.labels))
-    with effort.share(0.5 if proving else 1.0):
+    with effort.share(0.5):
         for own in hunts if proving is hunts else hunts + proving:
             own.sets = finish(partial(own.pursuit.search, most)) or {}
 
@@ -91,11 +92,18 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
     proofs, parts = list[Proof](), list[dict[str, int]]()
     for value, own in zip(values, proving, strict=True):
         enough = min([aim + 1, *(max(part.values(), default=1) for part in parts)])
-        with effort.share(1 / (len(values) - len(parts))):
+        with effort.share(1 / (len(values) - len(parts) + (proving is not hunts))):
             own_proofs, certificates = _certified(
                 model, value, own, aim, enough, len(values), effort
             )
         proofs, parts = proofs + own_proofs, [*parts, certificates]
+
+    certificates, swept = weakest(list(parts)) if parts else {}, None
+    if isinstance(asked := hunts[0].pursuit.goal, Significance):
+        last = int(min(most + 1, hunts[0].upper, len(model.unit.labels)))
+        sizes = range(max(certificates.values(), default=1), last)
+        swept = swept_bound(model, asked, sizes, effort, partial(hunts[0].offer, "branching"))
+        certificates |= {"sweep": swept.lower} if swept and swept.lower > 1 else {}
 
     hunts = sorted(hunts, key=lambda own: own.upper)
     removals = {}
@@ -111,8 +119,7 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
     shown = hunts[0].pursuit.goal
     threshold = shown.value if isinstance(shown, Threshold) else None
     proofs.sort(key=lambda proof: proof.threshold != threshold)
-    certificates = weakest(list(parts)) if parts else {}
-    return Bracket(threshold, certificates, removals, tuple(proofs)), left_out
+    return Bracket(threshold, certificates, removals, tuple(proofs), swept=swept), left_out
 
 
 def _certified(

@@ -180,16 +180,19 @@ def standard_error(fitted: Fit, vcov: Vcov) -> StandardError | None:
     """None when no degrees of freedom are left, or a two-way variance is negative."""
     rows = len(fitted.residuals)
     counts = vcov.counts(np.ones(rows, dtype=bool), fitted.rank)
+    variance = vcov.scales(counts)[:, 0] @ variance_terms(fitted, vcov, counts)
+    if not variance >= 0:
+        return None
+    return StandardError(float(np.sqrt(variance)), float(vcov.degrees(counts)[0]))
+
+
+def variance_terms(fitted: Fit, vcov: Vcov, counts: Counts) -> list[float]:
+    """Each V_t."""
     influence = fitted.loadings * fitted.residuals
     if vcov.uses_leverage:
         influence *= vcov.inflation(fitted.projection.leverage() + row_squares(fitted.directions))
     if vcov.kind == "iid":
         spread = fitted.residuals @ fitted.residuals / max(counts.rows[0], 1)
-        terms = [spread * (fitted.loadings @ fitted.loadings)]
-    else:
-        scores = [group_sums(codes, influence, codes.max() + 1) for codes in vcov.groupings]
-        terms = [sums @ sums for sums in scores or [influence]]
-    variance = vcov.scales(counts)[:, 0] @ terms
-    if not variance >= 0:
-        return None
-    return StandardError(float(np.sqrt(variance)), float(vcov.degrees(counts)[0]))
+        return [float(spread * (fitted.loadings @ fitted.loadings))]
+    scores = [group_sums(codes, influence, codes.max() + 1) for codes in vcov.groupings]
+    return [float(sums @ sums) for sums in scores or [influence]]

@@ -13,12 +13,13 @@ from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._kernel import InvalidStep, Step, replay
 from robaudit._kernel.instruments import Cover, System, check_cover
+from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.units import UnitProof, replay_units
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._result import PlainResult
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
-from robaudit._verify.units import unit_shortfalls
+from robaudit._verify.units import swept_again, unit_shortfalls
 
 # The prover's allowance pays for fewer moves than this.
 _MOST_MOVES = 250_000
@@ -56,9 +57,8 @@ class CertificateCheck:
         review = BoundsReview(subject, lambda own, _: self._enclosed(own, subject), self.budget)
         shortfalls = review.shortfalls(self.comparisons)
         if subject.model.has_groups:
-            shortfalls = unit_shortfalls(
-                subject, partial(self._by_units, subject), self.comparisons, self.budget
-            )
+            enclosed, swept = partial(self._by_units, subject), partial(self._swept, subject)
+            shortfalls = unit_shortfalls(subject, enclosed, swept, self.comparisons, self.budget)
             review.repeated += {"enumeration"} & self.result.certificates.keys()
         faults = [
             f"{place} is recorded as {claim}, but with this certificate only {proven} is proven."
@@ -107,6 +107,17 @@ class CertificateCheck:
             self._refusals.append(f"The kernel refuses the proof by units: {error}.")
             return 1
 
+    def _swept(self, subject: Subject, _claim: int) -> int:
+        found = (part.data.get("sweep") for part in self._certificate.parts)
+        if (proof := next((own for own in found if isinstance(own, SweepProof)), None)) is None:
+            return 1
+        self._steps += 1
+        try:
+            return swept_again(subject, proof, self.budget)
+        except InvalidStep as error:
+            self._refusals.append(f"The kernel refuses the sweep by units: {error}.")
+            return 1
+
     def _replayed(self, own: Obligation, part: ProofPart) -> int:
         problem, effort, cover = own.problem, self.result.options.effort, part.data.get("cover")
         cover = cover if isinstance(cover, Cover) else Cover(0, ())
@@ -138,7 +149,7 @@ class CertificateCheck:
         result = self.result
         if self._steps:
             yield f"The kernel accepted the certificate's {counted(self._steps, 'step')}."
-        if result.certificates.get("enclosure", 1) < result.lower:
+        if max(result.certificates.get(name, 1) for name in ("enclosure", "sweep")) < result.lower:
             best = [name for name, lower in result.certificates.items() if lower == result.lower]
             source = "several methods together" if "combined" in best else _named(best)
             yield f"The lower bound comes from {source}, and not from the certificate alone."

@@ -13,7 +13,9 @@ from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
 from robaudit._core.regression import Regression
+from robaudit._kernel import InvalidStep
 from robaudit._kernel.instruments import System
+from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
 from robaudit._question.stages import stage_regressions
@@ -21,7 +23,7 @@ from robaudit._result.records import WITNESS, PlainResult, stages_of, was_cut_sh
 from robaudit._search import Guide, search
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
-from robaudit._verify.units import unit_shortfalls
+from robaudit._verify.units import swept_again, unit_shortfalls
 from robaudit._version import __version__
 
 _CLASSIC = ("amip", "kzc")
@@ -35,9 +37,8 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     review = BoundsReview(subject, _Prover(subject, budget), budget)
     shortfalls = review.shortfalls(comparisons)
     if model.has_groups:
-        shortfalls = unit_shortfalls(
-            subject, partial(_by_units, subject, budget), comparisons, budget
-        )
+        enclosed, swept = partial(_by_units, subject, budget), partial(_swept, subject, budget)
+        shortfalls = unit_shortfalls(subject, enclosed, swept, comparisons, budget)
     unproven = [
         f"{place} is recorded as {claim}, but only {proven} can be proven."
         for place, claim, proven in shortfalls
@@ -45,6 +46,13 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     if unproven or model.has_groups:
         return unproven
     return list(_unrepeated(result, model, subject.goals, budget))
+
+
+def _swept(subject: Subject, budget: Budget, claim: int) -> int:
+    try:
+        return swept_again(subject, SweepProof(claim - 1), budget)
+    except InvalidStep:
+        return 1
 
 
 def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> int:

@@ -6,10 +6,14 @@ from typing import TypeAlias
 import numpy as np
 
 from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
+from robaudit._certify.unit_significance import SWEEP_WORK
 from robaudit._core.budget import Budget
 from robaudit._core.fit import fit
+from robaudit._core.goals import Significance
 from robaudit._data.wording import listed
+from robaudit._kernel import InvalidStep
 from robaudit._kernel.instruments import problems_of
+from robaudit._kernel.significance.units import SweepProof, UnitQuestion, replay_sweep, ways_to
 from robaudit._model import Model
 from robaudit._result.records import PlainResult, stages_of
 from robaudit._verify.bounds import Obligation
@@ -20,6 +24,8 @@ UnitsEnclosed: TypeAlias = Callable[[Obligation, int], int]
 
 # The estimates with one unit left out come from Gram matrices. So many extremes are refitted.
 _REFITTED, _TOLERANCE = 3, 1e-4
+# Under other rounding a sweep may branch otherwise, so it gets this multiple of its allowance.
+_PATIENCE = 4.0
 
 
 def wrong_units(result: PlainResult, model: Model) -> Iterator[str]:
@@ -60,26 +66,50 @@ def wrong_units(result: PlainResult, model: Model) -> Iterator[str]:
             yield f"left_out is not as recorded: a refit without {label!r} does not give {value!r}."
 
 
+def swept_again(subject: Subject, proof: SweepProof, budget: Budget) -> int:
+    """The lower bound that this sweep proves. Raises `InvalidStep` if it proves none."""
+    model, goal = subject.model, subject.goals[0]
+    if model.unit is None or not isinstance(goal, Significance):
+        raise InvalidStep("the target is not about significance")
+    question = UnitQuestion(model.regression, model.fit, goal.vcov, goal.alpha, model.unit.codes)
+    work = _PATIENCE * SWEEP_WORK * max(subject.result.options.effort, 1.0)
+    return replay_sweep(question, ways_to(model.fit, goal), proof, budget, work) + 1
+
+
 def unit_shortfalls(
-    subject: Subject, enclosed: UnitsEnclosed, comparisons: Mapping[str, int], budget: Budget
+    subject: Subject,
+    enclosed: UnitsEnclosed,
+    swept: Callable[[int], int],
+    comparisons: Mapping[str, int],
+    budget: Budget,
 ) -> Iterator[tuple[str, int, int]]:
-    """The place in the file, the value and what is proven, for each bound that is too high."""
+    """The place in the file, the value and what is proven, for each bound that is too high.
+
+    `swept` gives the bound about significance, which need not go beyond the claim.
+    """
     result, model, aims = subject.result, subject.model, iter(subject.result.aims)
     assert model.unit is not None
     # Those methods count rows.
     yield from ((f"comparisons.{name}", own, 1) for name, own in comparisons.items() if own > 1)
+    by_sweep = result.certificates.get("sweep", 1)
+    if by_sweep > 1 and (proven := swept(by_sweep)) < by_sweep:
+        yield "certificates.sweep", by_sweep, proven
+        return
+    # What the sweep does not prove, the change of sign must.
+    others = [bound for name, bound in result.certificates.items() if name != "sweep"]
+    lower = result.lower if result.lower > by_sweep else max(others, default=1)
     claim, by_enclosure, in_all = result.certificates.get("enclosure", 1), [], list[int]()
     for value in subject.thresholds:
         problems = problems_of(model.regression, model.fit, value, model.unit.codes)
         side = [Obligation(own, value, at, next(aims, None)) for at, own in enumerate(problems)]
-        proven = min((enclosed(own, result.lower) for own in side), default=1)
+        proven = min((enclosed(own, lower) for own in side), default=1)
         by_enclosure.append(proven)
-        sizes, work = range(proven, result.lower), ALLOWANCE * max(result.options.effort, 1.0)
+        sizes, work = range(proven, lower), ALLOWANCE * max(result.options.effort, 1.0)
         codes = model.unit.codes
         in_all += enumerate_units(model.regression, model.fit, codes, value, sizes, budget, work)[
             :1
         ]
     if (proven := min(by_enclosure, default=1)) < claim:
         yield "certificates.enclosure", claim, proven
-    elif (proven := min(in_all, default=1)) < result.lower:
-        yield "lower", result.lower, proven
+    elif (proven := min(in_all, default=1)) < lower:
+        yield "lower", lower, proven

@@ -93,7 +93,7 @@ def test_one_row_to_a_unit_agrees_with_rows(panel):
 
 
 def test_what_has_no_enclosure_says_so(panel):
-    result = audit(panel, FORMULA, coef="w", unit="state", target="significance", cluster="state")
+    result = audit(panel, "y ~ w | state | x ~ z + z2", unit="state", target="significance")
     assert result.lower == 1 < result.upper and result.verify()
     assert any("nothing above 1 is certified" in note for note in result.notes)
     with pytest.MonkeyPatch.context() as patch:
