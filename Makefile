@@ -10,6 +10,7 @@ PYTEST_ARGS ?=
 
 BIN := $(VENV)/bin
 BASE := $(VENV)/.installed-base
+PLOT := $(VENV)/.installed-plot
 POOCH := $(VENV)/.installed-pooch
 DEV := $(VENV)/.installed-dev
 INSTALL = "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
@@ -26,10 +27,11 @@ export ROBAUDIT_DATA ?= $(DATA_DIR)
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
 
-demo: $(BASE) ## Audit a small simulated Stata panel
-	"$(BIN)/robaudit" run datasets/demo.dta \
-		"growth ~ grant + rainfall + log(population) | district + year" \
-		--coef grant --cluster district --id district --id year
+demo: $(PLOT) ## Write the page for a small simulated Stata panel into RESULTS_DIR
+	@mkdir -p "$(RESULTS_DIR)"
+	"$(BIN)/robaudit" report datasets/demo.dta \
+		"reghdfe growth grant rainfall, absorb(district year) vce(cluster district)" \
+		--out "$(RESULTS_DIR)/demo.html"
 
 test: $(DEV) ## Run the tests
 	"$(BIN)/pytest" $(PYTEST_ARGS)
@@ -77,7 +79,7 @@ corpus: $(DEV) ## Score the regressions in CORPUS=folder; FLAGS="--jobs 2" and s
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
 	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/kernel tests/certify tests/audit/test_validity.py \
 		tests/units tests/model/test_rounding.py tests/commands/test_refusals.py \
-		tests/certificate/test_format.py tests/audit/test_effort.py -s
+		tests/certificate/test_format.py tests/audit/test_effort.py tests/review -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)
 	"$(BIN)/python" -m datasets.simulate $* "$@"
@@ -89,10 +91,14 @@ $(BASE): pyproject.toml | $(BIN)/pip
 	$(INSTALL) --editable .
 	@touch "$@"
 
+$(PLOT): pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable ".[plot]"
+	@touch "$(BASE)" "$@"
+
 $(POOCH): | $(BASE)
 	$(INSTALL) pooch
 	@touch "$@"
 
 $(DEV): pyproject.toml | $(BIN)/pip
 	$(INSTALL) --editable ".[dev]"
-	@touch "$(BASE)" "$(POOCH)" "$@"
+	@touch "$(BASE)" "$(PLOT)" "$(POOCH)" "$@"

@@ -17,7 +17,14 @@ def main() -> None:
     parts = commands.studies, certificates.certificates, commands.oregon, commands.scaling
     by_name = {
         part.__name__: part
-        for part in (*parts, commands.units, commands.workers, commands.startup, dense)
+        for part in (
+            *parts,
+            commands.units,
+            commands.workers,
+            commands.page,
+            commands.startup,
+            dense,
+        )
     }
     parser = argparse.ArgumentParser(description="Measure speed, memory and tightness.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))

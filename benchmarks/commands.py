@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.measure import Run, audit, python, table
-from benchmarks.studies import STUDIES, Study
+from benchmarks.studies import STUDIES, STUDY, Study
 
 Rows = Iterator[Sequence[object]]
 
@@ -47,6 +47,26 @@ def studies(_: Path) -> None:
     header = "Regression", "OHARE", "AMIP", "KZC", "Time", "Memory", "Default over this"
     title = "--method ohare (targets: 5 s, 500 MB; on Nightlights a ratio of 3.5)"
     table(title, header, by_ohare())
+
+
+def page(scratch: Path) -> None:
+    night = STUDY["Nightlights"]
+    night_file = Path(os.environ.get("ROBAUDIT_DATA", "data")) / night.file
+    cases = (
+        ("The demo", Path("datasets/demo.dta"), _formula("DEMO_FORMULA"), "district"),
+        (night.name, night_file, night.formula, "countrycode"),
+    )
+
+    def rows() -> Rows:
+        for name, data, formula, cluster in cases:
+            if data.exists():
+                out = scratch / "page.html"
+                flags = "--cluster", cluster, "--out", out
+                run = python("-m", "robaudit", "report", data, formula, *flags)
+                yield name, cluster, *run.cost, f"{out.stat().st_size / 1e6:.1f} MB"
+
+    header = "Regression", "Clusters", "Time", "Memory", "Page"
+    table("robaudit report (targets: the demo 30 s, Nightlights 90 s)", header, rows())
 
 
 def oregon(scratch: Path) -> None:

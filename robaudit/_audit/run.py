@@ -50,12 +50,13 @@ def examine(
     with serial_blas():
         effort = start_effort(options, budget)
         model = load_model(source, options)
-        path = None if source.path is None else source.path.as_posix()
-        sample = Sample(
-            path, source.sha256, model.rows_read, model.regression.rows, model.lines_used
-        )
         with stop_on_interrupt(budget) if catch_interrupt else nullcontext():
-            return examine_model(model, sample, effort, source)
+            return examine_model(model, sample_of(source, model), effort, source)
+
+
+def sample_of(source: Source, model: Model) -> Sample:
+    path = None if source.path is None else source.path.as_posix()
+    return Sample(path, source.sha256, model.rows_read, model.regression.rows, model.lines_used)
 
 
 def start_effort(options: Options, budget: Budget) -> Effort:

@@ -25,6 +25,8 @@ class Entry:
     obtain: where to get `data` if it does not exist.
     compare: certificates to compute beside the audit's own. They do not change its bounds.
     certificate: the file to save its proof in.
+    is_on_page: whether a page will show it, and so needs its proof.
+    review: the options with which it also reviews its regression for that page.
     """
 
     name: str
@@ -35,3 +37,9 @@ class Entry:
     published: Mapping[str, str]
     expect: Mapping[str, Expectation]
     certificate: Path | None = None
+    is_on_page: bool = False
+    review: Options | None = None
+
+    @property
+    def needs_certificate(self) -> bool:
+        return self.certificate is not None or self.is_on_page

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from robaudit._batch.certificates import certificate_file
 from robaudit._batch.document import Node
 from robaudit._batch.entry import COMPARISONS, COSTS, COUNTS, DECIMALS, Entry
 from robaudit._batch.expectation import Expectation, parse_expectation
@@ -23,6 +22,7 @@ from robaudit._batch.fields import (
 from robaudit._batch.template import VARIABLE, variables_in
 from robaudit._errors import InputError
 from robaudit._model import check_syntax
+from robaudit._report.certificates import certificate_file
 from robaudit._result import Options
 from robaudit._result.options import OPTIONS, SIGNIFICANCE_TARGETS
 

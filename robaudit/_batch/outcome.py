@@ -12,6 +12,7 @@ from robaudit._errors import InputError
 from robaudit._result import PlainResult
 from robaudit._result.codec import encode
 from robaudit._result.records import SCHEMA
+from robaudit._review.records import Missing, Review
 from robaudit._version import __version__
 
 
@@ -20,12 +21,18 @@ class Success:
     """comparisons: the lower bound of each method that the entry's `compare` names.
 
     _certificate: the content of its file, if it was asked for and is not yet saved. JSON omits it.
+    _review: for a page, if the entry asks for one. JSON omits it too.
     """
 
     result: PlainResult
     comparisons: Mapping[str, int]
     usage: Usage
     _certificate: bytes | None = field(default=None, repr=False)
+    _review: Review | Missing | None = field(default=None, repr=False)
+
+    @property
+    def review(self) -> Review | Missing | None:
+        return self._review
 
     @property
     def certificate(self) -> bytes | None:

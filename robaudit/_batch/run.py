@@ -84,7 +84,8 @@ class _Batch:
                 if self._budget.interrupted:
                     return
                 entry = self._entries[number]
-                yield source, Task(number, entry.options, entry.compare, bool(entry.certificate))
+                certify = entry.needs_certificate
+                yield source, Task(number, entry.options, entry.compare, certify, entry.review)
 
     def settle(self, number: int, outcome: Outcome, *, reused: bool = False) -> None:
         entry = self._entries[number]
@@ -119,7 +120,9 @@ class _Batch:
     def _resume(self, number: int, sha256: str | None) -> bool:
         entry = self._entries[number]
         self._keys[number] = self._journal.key(entry, sha256)
-        earlier = self._journal.find(self._keys[number], with_certificate=bool(entry.certificate))
+        if entry.review is not None:  # The journal keeps results and proofs, but no figures.
+            return False
+        earlier = self._journal.find(self._keys[number], with_certificate=entry.needs_certificate)
         if earlier is not None:
             self.settle(number, earlier, reused=True)
         return earlier is not None
@@ -132,7 +135,7 @@ def _with_certificate_saved(success: Success, entry: Entry) -> Outcome:
             write_whole(entry.certificate, success.certificate, [entry.data])
         except InputError as error:
             return Failure.of(error)
-    return success.holding(None)
+    return success if entry.is_on_page else success.holding(None)
 
 
 def _by_file(entries: Sequence[Entry]) -> list[list[int]]:

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from robaudit._cli.batch import batch
+from robaudit._cli.report import report
 from robaudit._cli.run import run
 from robaudit._cli.shell import Exit, emit, tell
 from robaudit._cli.verify import verify
@@ -27,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in (run, batch, verify):
+for command in (report, run, batch, verify):
     app.command(no_args_is_help=True)(command)
 
 

@@ -35,6 +35,9 @@ def batch(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the brackets: .png, .pdf or .svg.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Write one page on all regressions.")
+    ] = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save each audit's proof in this directory.")
     ] = None,
@@ -47,11 +50,16 @@ def batch(
     The exit code is the first that occurred of 70: internal error; 2: bad input; 1: a gate refuted
     or an expected value missed; 3: a gate undecided; 0: done. After Ctrl-C it is 130.
     """
+    from robaudit._batch.page import with_reviews
     from robaudit._cli.batch_run import Outputs, choose_runner, read_entries, run_and_report
 
     configs = matching_files(configs)
     runner = choose_runner(jobs, scheduler)
     entries = read_entries(configs, data_dir, require, certificate)
-    outputs = Outputs(json, table, plot, inputs=(*configs, *{entry.data for entry in entries}))
+    if report is not None:
+        entries = with_reviews(entries)
+    outputs = Outputs(
+        json, table, plot, report, inputs=(*configs, *{entry.data for entry in entries})
+    )
     outputs.check(entries)
     raise typer.Exit(run_and_report(entries, runner, outputs, fresh=fresh))

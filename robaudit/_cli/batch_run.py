@@ -6,22 +6,25 @@ from functools import partial
 from pathlib import Path
 
 from robaudit._audit.effort import stop_on_interrupt
-from robaudit._batch.certificates import certificate_file, prepare_folders
 from robaudit._batch.cluster import run_on_cluster
 from robaudit._batch.config import read_configs
 from robaudit._batch.entry import Entry
 from robaudit._batch.formats import table_format
 from robaudit._batch.journal import Journal, default_folder
 from robaudit._batch.outcome import Failure, Record, Success, batch_dict
+from robaudit._batch.page import sections_of
 from robaudit._batch.processes import run_in_processes
 from robaudit._batch.run import Runner, run_batch, run_here
 from robaudit._batch.terminal import BatchView
 from robaudit._cli.progress import progress_bar
+from robaudit._cli.report import tell_missing
 from robaudit._cli.shell import STANDARD_OUTPUT, Exit, emit, gate_exit, gravest, show, tell
 from robaudit._core.budget import Budget
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
+from robaudit._report.certificates import certificate_file, prepare_folders
 from robaudit._report.files import check_outputs, json_text, write_whole
+from robaudit._report.page import PageFiles
 from robaudit._report.plot import check_plot, figure_bytes, plot_brackets
 from robaudit._report.wording import verdict
 
@@ -36,6 +39,7 @@ class Outputs:
     json: Path | None
     table: Path | None
     plot: Path | None
+    page: Path | None
     inputs: tuple[Path, ...]
 
     def check(self, entries: Sequence[Entry]) -> None:
@@ -46,10 +50,13 @@ class Outputs:
         paths = (self.json, self.table, self.plot)
         files = [path for path in paths if path and path != STANDARD_OUTPUT]
         check_outputs(files, self.inputs)
+        if self.page is not None:
+            PageFiles(self.page, self.inputs).check(files)
         certificates = [entry.certificate for entry in entries if entry.certificate]
         prepare_folders(certificates, self.inputs, files)
 
-    def write(self, records: Sequence[Record]) -> None:
+    def write(self, records: Sequence[Record]) -> Exit:
+        """The exit code tells of a fault in some part of the page."""
         if self.json is not None and self.json != STANDARD_OUTPUT:
             write_whole(self.json, json_text(batch_dict(records)), self.inputs)
         if self.table is not None:
@@ -61,6 +68,11 @@ class Outputs:
                 if isinstance(record.outcome, Success)
             )
             write_whole(self.plot, figure_bytes(figure, self.plot), self.inputs)
+        if self.page is None:
+            return Exit.DONE
+        lacking = PageFiles(self.page, self.inputs).write(sections_of(records))
+        told = {own.outcome.message for own in records if isinstance(own.outcome, Failure)}
+        return tell_missing(part for part in lacking if part.reason not in told)
 
 
 def choose_runner(jobs: int, scheduler: str | None) -> Runner:
@@ -104,11 +116,12 @@ def run_and_report(
             "note",
             f"This batch cannot resume: {journal.trouble} Set ROBAUDIT_CACHE to a directory.",
         )
-    outputs.write(records)
+    written = outputs.write(records)
     if budget.interrupted:
-        tell("note", "Interrupted. Run the same command again to resume.")
+        aim = "resume" if outputs.page is None else "get the whole page"
+        tell("note", f"Interrupted. Run the same command again to {aim}.")
         return _INTERRUPTED
-    return gravest(map(_exit_code, records))
+    return gravest([written, *map(_exit_code, records)])
 
 
 def _show_progress(

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
@@ -10,23 +11,29 @@ import typer
 from robaudit._result.declaration import Declaration
 from robaudit._result.options import OPTIONS, Options
 
+DataFile = Annotated[
+    Path, typer.Argument(metavar="DATA", help="A Stata, R, CSV, Excel, Parquet, SPSS or SAS file.")
+]
+
 
 def flag(metavar: str, meaning: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar or None, help=meaning, show_default=False)
 
 
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_options(
+    command: Callable[..., None], offered: Sequence[Declaration] = OPTIONS, **fixed: Any
+) -> Callable[..., None]:
     """Put FORMULA and a flag for each option in the place of the command's parameter `options`."""
 
     @functools.wraps(command)
     def from_flags(formula: str, **given: Any) -> None:
-        values = {declared.name: given.pop(declared.name) for declared in OPTIONS}
-        command(options=Options(formula=formula, **values), **given)
+        values = {declared.name: given.pop(declared.name) for declared in offered}
+        command(options=Options(formula=formula, **values, **fixed), **given)
 
     parameters = []
     for own in inspect.signature(command).parameters.values():
         if own.name == "options":
-            parameters += [_formula(), *map(_parameter, OPTIONS)]
+            parameters += [_formula(), *map(_parameter, offered)]
         else:
             parameters.append(own.replace(kind=own.KEYWORD_ONLY))
     from_flags.__dict__["__signature__"] = inspect.Signature(parameters)

@@ -17,7 +17,7 @@ def progress_bar(first_stage: str) -> Iterator[Callable[[str, float], None] | No
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     with Progress(
-        TextColumn("{task.description:<24}", markup=False),
+        TextColumn("{task.description:<34}", markup=False),
         BarColumn(),
         TimeElapsedColumn(),
         console=console(stderr=True),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from robaudit._cli.flags import flag, with_options
+from robaudit._cli.flags import DataFile, flag, with_options
 from robaudit._cli.progress import progress_bar
 from robaudit._cli.shell import STANDARD_OUTPUT, emit, gate_exit, show, tell
 from robaudit._errors import InputError
@@ -14,10 +14,7 @@ from robaudit._result import Options, PlainResult
 
 @with_options
 def run(
-    data: Annotated[
-        Path,
-        typer.Argument(metavar="DATA", help="A Stata, R, CSV, Excel, Parquet, SPSS or SAS file."),
-    ],
+    data: DataFile,
     options: Options,
     json: Annotated[Path | None, flag("PATH", "Write the result as JSON; - is stdout.")] = None,
     rows: Annotated[

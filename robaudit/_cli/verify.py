@@ -74,7 +74,7 @@ def verify(
 
 def _file_of(given: Path, name: str | None, audits: int) -> Path:
     """The certificate of a single result, or of the batch's audit with this name."""
-    from robaudit._batch.certificates import certificate_file
+    from robaudit._report.certificates import certificate_file
 
     if name is not None and os.path.isdir(given):  # noqa: PTH112 (Path's raises on a long name)
         return certificate_file(given, name)

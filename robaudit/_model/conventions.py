@@ -20,8 +20,10 @@ AS_INSTRUMENT = "ivreg would take it for an instrument"
 
 def describe_convention(parsed: Parsed, vcov: Vcov, fitted: Fit) -> str | None:
     """The small-sample factor and the test of a whole command."""
-    if not parsed.program.name:
-        return None
+    return f"{parsed.program.name}: {describe_test(vcov, fitted)}" if parsed.program.name else None
+
+
+def describe_test(vcov: Vcov, fitted: Fit) -> str:
     counts = vcov.counts(np.ones(len(fitted.residuals), dtype=bool), fitted.rank)
     factors, sizes = [], []
     if vcov.clusters and vcov.correction.clusters != "none":
@@ -35,7 +37,7 @@ def describe_convention(parsed: Parsed, vcov: Vcov, fitted: Fit) -> str | None:
     factor = f"factor {' x '.join(factors)}, {', '.join(sizes)}" if factors else "no further factor"
     degrees = vcov.degrees(counts)[0]
     test = "normal test" if np.isinf(degrees) else f"t({int(degrees):,}) test"
-    return f"{parsed.program.name}: {factor}; {test}"
+    return f"{factor}; {test}"
 
 
 def rerun_of(parsed: Parsed) -> Rerun | None:

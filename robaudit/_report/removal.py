@@ -44,7 +44,7 @@ def describe_removal(result: PlainResult, witness: Witness) -> list[str]:
         before = _estimate(result.estimate, result.std_error)
         after = _estimate(witness.estimate, witness.std_error)
         change = f"the estimate goes from {before} to {after}"
-    spread = [_spread(part, size, noun(result)) for part in witness.concentration]
+    spread = [spread_of(part, size, noun(result)) for part in witness.concentration]
     if size == 1 and spread:
         levels = [f"{part.factor} = {part.levels[0]}" for part in witness.concentration]
         spread = [f"It has {listed(levels)}."]
@@ -63,7 +63,7 @@ def _estimate(value: float, std_error: float | None) -> str:
     return f"{number(value)} (SE {number(std_error, 4)}, t = {value / std_error:.4g})"
 
 
-def _spread(part: Concentration, size: int, thing: str) -> str:
+def spread_of(part: Concentration, size: int, thing: str) -> str:
     """Names the levels that hold half of the set, or all of them if they are few."""
     levels = f"of the {part.total:,} levels of {part.factor}"
     totals = list(accumulate(part.removed[:_LEVELS_NAMED]))

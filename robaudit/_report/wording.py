@@ -66,6 +66,11 @@ def noun(result: PlainResult) -> str:
     return "row" if result.data.lines_used is None else "observation"
 
 
+def thing(result: PlainResult) -> str:
+    """The same, with units called clusters where they are those."""
+    return "cluster" if result.unit in result.clusters else noun(result)
+
+
 def amount(result: PlainResult, count: int) -> str:
     """So many removals: "17 rows", or "17 of 184 countrycode"."""
     if result.unit is None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from robaudit._batch.certificates import certificate_file
+from robaudit._report.certificates import certificate_file
 
 AUDITS = """
     - {name: plain, method: enclosure, effort: 0.2}

@@ -137,7 +137,12 @@ def test_the_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     ("command", "page"),
-    [("run", "command-line"), ("verify", "command-line"), ("batch", "batch-and-ci")],
+    [
+        ("run", "command-line"),
+        ("report", "report"),
+        ("verify", "command-line"),
+        ("batch", "batch-and-ci"),
+    ],
 )
 def test_every_flag_is_documented(command, page):
     parameters = typer.main.get_command(app).commands[command].params

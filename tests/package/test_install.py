@@ -19,6 +19,7 @@ import pandas as pd
 import pytest
 
 from robaudit import audit
+from tests.report.pages import Page
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("ROBAUDIT_INSTALLS"), reason="needs a package index: run make installs"
@@ -81,10 +82,33 @@ def check_audit(robaudit, name):
     assert expected.lower <= result["upper"]
 
 
+def check_page(robaudit, folder):
+    """The page is written, and the command that it gives accepts its certificates."""
+    flags = "--cluster", "district", "--effort", "0.1", "--out", "page.html"
+    ran = robaudit("report", "demo.dta", FORMULA, *flags)
+    assert ran.returncode == 0, ran.stderr
+    page = Page(folder / "page.html")
+    assert len(page.figures) == 12
+    checked = robaudit(*page.command[1:])
+    assert (checked.returncode, checked.stdout.count("Verified")) == (0, 4), checked.stdout
+    assert "The kernel accepted" in checked.stdout
+
+
+@pytest.fixture
+def with_plot(environment, built):
+    """The extra, for this test alone."""
+    pip_install(environment, "--only-binary", ":all:", f"{built[1]}[plot]")
+    yield
+    pip = [environment / "bin" / "python", "-m", "pip"]
+    subprocess.run([*pip, "uninstall", "--quiet", "--yes", "matplotlib"], check=True)
+
+
 def test_the_wheel_holds_the_package_and_nothing_else(built):
     names = {name for name in zipfile.ZipFile(built[1]).namelist() if ".dist-info/" not in name}
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("robaudit/**/*.py")}
-    assert names == {*modules, "robaudit/py.typed"}
+    templates = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("robaudit/**/templates/*")}
+    assert templates
+    assert names == {*modules, *templates, "robaudit/py.typed"}
 
 
 def test_the_sdist_can_be_tested_and_holds_only_simulated_data(built):
@@ -101,10 +125,15 @@ def test_the_wheel_audits_a_file(robaudit, name):
     check_audit(robaudit, name)
 
 
+def test_the_wheel_writes_a_page_and_checks_its_proofs(robaudit, with_plot, tmp_path):
+    check_page(robaudit, tmp_path)
+
+
 @pytest.mark.parametrize(
     ("arguments", "library"),
     [
         (("run", "demo.dta", FORMULA, "--plot", "figure.png"), "matplotlib"),
+        (("report", "demo.dta", FORMULA, "--out", "page.html"), "matplotlib"),
         (("run", "demo.xlsx", FORMULA), "openpyxl"),
         (("run", "demo.parquet", FORMULA), "pyarrow"),
         (("batch", "demo.yaml", "--scheduler", "tcp://127.0.0.1:1"), "distributed"),
@@ -136,9 +165,10 @@ def test_a_read_only_install_works_and_is_left_as_it_was(robaudit, environment):
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git clone")
-def test_an_install_from_a_git_url_audits_a_file(robaudit, environment):
+def test_an_install_from_a_git_url_works_too(robaudit, environment, with_plot, tmp_path):
     pip_install(environment, "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}")
     (origin,) = environment.glob("lib/*/site-packages/robaudit-*.dist-info/direct_url.json")
     assert "vcs_info" in json.loads(origin.read_text())
     for name in ("demo.dta", "demo.csv"):
         check_audit(robaudit, name)
+    check_page(robaudit, tmp_path)

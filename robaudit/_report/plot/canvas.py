@@ -1,7 +1,8 @@
-"""What both figures share: colours, plain text, and the file formats."""
+"""What all figures share: colours, plain text, and the file formats."""
 
 import importlib.util
 import io
+import re
 import textwrap
 import warnings
 from pathlib import Path
@@ -36,7 +37,7 @@ _METADATA: dict[str, dict[str, None]] = {
 
 def require_matplotlib() -> None:
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("Plots need matplotlib. Install it with: pip install matplotlib")
+        raise InputError("Figures need matplotlib. Install it with: pip install matplotlib")
 
 
 def check_plot(path: Path) -> None:
@@ -46,7 +47,7 @@ def check_plot(path: Path) -> None:
     require_matplotlib()
 
 
-def figure_bytes(figure: "Figure", path: Path) -> bytes:
+def figure_bytes(figure: "Figure", path: Path, dpi: int = 300) -> bytes:
     """The figure in the format that the name asks for, with fonts embedded as journals want."""
     import matplotlib
 
@@ -57,11 +58,20 @@ def figure_bytes(figure: "Figure", path: Path) -> bytes:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format=kind, dpi=300, metadata=_METADATA[kind])
+        figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
     return content.getvalue()
 
 
-def new_axes(height: float) -> tuple["Figure", "Axes"]:
+def svg_text(figure: "Figure") -> str:
+    """For a page. Letters stay text, so that a browser finds a font for any script."""
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.image_inline": True}):
+        text = figure_bytes(figure, Path("figure.svg"), dpi=200).decode()
+    return re.sub("[\ufffe\uffff]", "\ufffd", text)
+
+
+def new_axes(height: float, width: float = WIDTH) -> tuple["Figure", "Axes"]:
     """A figure as wide as a page's text, with one pair of plain axes."""
     require_matplotlib()
     from matplotlib.figure import Figure
@@ -74,7 +84,7 @@ def new_axes(height: float) -> tuple["Figure", "Axes"]:
             self.savefig(content, format="png", dpi=120)
             return content.getvalue()
 
-    figure = NotebookFigure(figsize=(WIDTH, height), layout="constrained")
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
     axes = figure.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=FONT_SIZE)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from robaudit._core.arrays import Floats, Indices
 from robaudit._report.plot.canvas import AS_TEXT, FOUND, OPEN, PROVEN, label
-from robaudit._report.wording import noun
+from robaudit._report.wording import thing
 from robaudit._result.records import PlainResult, population
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HATCHED: dict[str, Any] = {
-    "facecolor": (PROVEN, 0.08),
-    "edgecolor": (PROVEN, 0.4),
+    "facecolor": "#EDF5FA",
+    "edgecolor": "#8FC0DD",
     "hatch": "///",
     "linewidth": 0,
 }
@@ -32,8 +32,8 @@ def draw_axis(axes: "Axes", result: PlainResult, last: int) -> None:
         MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     )
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    among = f"{population(result):,} {result.unit or ''}"
-    axes.set_xlabel(label(f"{noun(result).capitalize()}s removed, of {among}", 44), **AS_TEXT)
+    among = f"{population(result):,}" + f" ({result.unit})" * bool(result.unit)
+    axes.set_xlabel(label(f"{thing(result).capitalize()}s removed, of {among}", 44), **AS_TEXT)
 
 
 def draw_bracket(axes: "Axes", result: PlainResult) -> None:

@@ -1,4 +1,4 @@
-"""Where a batch's certificates go: one file an audit, named after it."""
+"""Where the certificates of a batch or a page go: one file an audit, named after it."""
 
 import hashlib
 import re

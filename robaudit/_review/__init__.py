@@ -1,0 +1,1 @@
+"""All that a page says about one regression: its audits, and what puts them in perspective."""
