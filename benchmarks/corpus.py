@@ -23,7 +23,7 @@ _AUDIT = (
     "import json, sys, robaudit; file, formula, options = sys.argv[1:]; "
     "print(json.dumps(robaudit.audit(file, formula, **json.loads(options)).to_dict()))"
 )
-_CLOSE, _FALL = 0.8, 0.03
+_HALF, _CLOSE, _FALL = 0.5, 0.8, 0.03
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,10 @@ class Scored:
     def is_exact(self) -> bool:
         return self.measured.lower == self.measured.upper
 
-    @property
-    def is_close(self) -> bool:
+    def reaches(self, share: float) -> bool:
+        """Whether the lower bound is at least this share of the best known set."""
         known = self.best_known or math.inf
-        return not self.measured.error and self.measured.lower >= _CLOSE * known
+        return not self.measured.error and self.measured.lower >= share * known
 
     @property
     def is_open(self) -> bool:
@@ -125,7 +125,7 @@ def score(scored: Sequence[Scored]) -> dict[str, object]:
     return {
         "Regressions": len(scored),
         "Exact": sum(own.is_exact for own in scored),
-        "Lower at least 80% of the best known set": sum(own.is_close for own in scored),
+        "Lower at least 80% of the best known set": sum(own.reaches(_CLOSE) for own in scored),
         "1% gates left open": named([own for own in scored if own.is_open]),
         "Slowest, by the clock": f"{slowest.measured.seconds:.1f} s ({slowest.name})",
         "Slowest, in CPU time": f"{busiest.measured.cpu:.1f} s ({busiest.name})",
@@ -144,13 +144,11 @@ def by_clusters(folder: Path, entries: Sequence[Any], saved: Path, given: Any) -
     audits: dict[str, Measured] = {}
 
     def lines() -> Iterator[Sequence[object]]:
-        with ThreadPoolExecutor(max(given.jobs, 1)) as pool:
-            runs = pool.map(lambda entry: measure(folder, entry, saved, fresh=given.fresh), asked)
-            for entry, own in zip(asked, runs, strict=True):
-                audits[entry["name"]] = own
-                remark = own.error or "exact" * (own.lower == own.upper)
-                unit, cpu = entry["options"]["unit"], f"{own.cpu:.1f} s"
-                yield entry["name"], unit, own.lower, own.upper, cpu, remark
+        for run in _audited(folder, asked, saved, given):
+            own = audits[run.name] = run.measured
+            remark = own.error or "exact" * (own.lower == own.upper)
+            unit, cpu = run.entry["options"]["unit"], f"{own.cpu:.1f} s"
+            yield run.name, unit, own.lower, own.upper, cpu, remark
 
     if not asked:
         return {}
@@ -166,6 +164,64 @@ def by_clusters(folder: Path, entries: Sequence[Any], saved: Path, given: Any) -
     return {"score": figures, "audits": {name: asdict(own) for name, own in audits.items()}}
 
 
+def significance_score(scored: Sequence[Scored]) -> dict[str, object]:
+    """The shares are of the regressions whose best known set, if there is one, exceeds 1."""
+    larger = [own for own in scored if own.best_known != 1]
+
+    def share(least: float) -> str:
+        count = sum(own.reaches(least) for own in larger)
+        return f"{count} ({count / len(larger):.0%})" if larger else "0"
+
+    common = score(scored)
+    return {
+        **{name: common[name] for name in ("Regressions", "Exact")},
+        "Best known set above 1": len(larger),
+        "Of those, lower at least half of it": share(_HALF),
+        "Of those, lower at least 80% of it": share(_CLOSE),
+        **{name: common[name] for name in common if name.startswith(("Slowest", "Faults"))},
+    }
+
+
+def by_significance(
+    folder: Path, entries: Sequence[Any], saved: Path, given: Any, by: str
+) -> dict[str, Any]:
+    """Audit significance by "rows", or by the clustered entries' "units", and print the score."""
+    asked = []
+    for entry in entries:
+        options, upper = {**entry["options"], "target": "significance"}, None
+        if by == "rows":
+            upper = entry.get("significance_upper")
+        elif "cluster" in options:
+            options["unit"] = options["cluster"]
+        else:
+            continue
+        asked.append({**entry, "options": options, "lower": 1, "upper": upper})
+    scored: list[Scored] = []
+
+    def lines() -> Iterator[Sequence[object]]:
+        for own in _audited(folder, asked, saved, given):
+            scored.append(own)
+            found, remarks = own.measured, [*["exact"] * own.is_exact, *own.faults()]
+            figures = found.lower, found.upper, own.best_known, f"{found.cpu:.1f} s"
+            yield own.name, f"{own.entry['n']:,}", *figures, ", ".join(remarks)
+
+    if not asked:
+        return {}
+    header = "Regression", "Rows", "Lower", "Upper", "Best known", "CPU", ""
+    table(f"Significance by {by}", header, lines())
+    figures = significance_score(scored)
+    table(f"Score for significance by {by}", ("Measure", "Now"), figures.items())
+    return {"score": figures, "audits": {own.name: asdict(own.measured) for own in scored}}
+
+
+def _audited(folder: Path, entries: Sequence[Any], saved: Path, given: Any) -> Iterator[Scored]:
+    def run(entry: Mapping[str, Any]) -> Scored:
+        return Scored(entry, measure(folder, entry, saved, fresh=given.fresh))
+
+    with ThreadPoolExecutor(max(given.jobs, 1)) as pool:
+        yield from pool.map(run, entries)
+
+
 def _source_digest() -> str:
     sources = sorted((_ROOT / "robaudit").rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
@@ -178,6 +234,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="run N at a time")
     parser.add_argument("--json", type=Path, metavar="PATH", help="write every figure")
     parser.add_argument("--by", choices=("rows", "units"), help="score only by these")
+    parser.add_argument("--target", choices=("sign", "significance"), default="sign")
     parser.add_argument("--fresh", action="store_true", help="redo finished audits")
     parser.add_argument(
         "--saved",
@@ -200,16 +257,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     entries = [entry for entry in entries if not given.only or entry["name"] in given.only]
     saved = given.saved / _source_digest()
     saved.mkdir(parents=True, exist_ok=True)
+    if given.target == "significance":
+        ways = [given.by] if given.by else ["rows", "units"]
+        parts = {by: by_significance(given.folder, entries, saved, given, by) for by in ways}
+        if given.json is not None:
+            given.json.write_text(json.dumps(parts, indent=2) + "\n", encoding="utf-8")
+        return int(any(part and part["score"]["Faults"] != "0" for part in parts.values()))
     scored: list[Scored] = []
 
-    def run(entry: Mapping[str, Any]) -> Scored:
-        return Scored(entry, measure(given.folder, entry, saved, fresh=given.fresh))
-
     def lines() -> Iterator[Sequence[object]]:
-        with ThreadPoolExecutor(max(given.jobs, 1)) as pool:
-            for own in pool.map(run, entries):
-                scored.append(own)
-                yield own.line()
+        for own in _audited(given.folder, entries, saved, given):
+            scored.append(own)
+            yield own.line()
 
     bounds = "Lower", "Upper", "Record's lower", "Record's upper"
     if given.by != "units":
