@@ -152,6 +152,10 @@ class RCall:
             # fixest drops the rows of zero weight once it has computed the lags.
             weights = given.get("weights", "1").removeprefix("~")
             given["weights"] = f"~I(({weights}) * ({kept}{MARKER}))"
+        elif self.name == "plm" and kept != "!":
+            # plm would test the conditions only once it has turned its index into factors.
+            given["data"] = f"transform(df, {MARKER} = !({kept}{MARKER}))"
+            given["subset"] = f"!{MARKER}"
         else:
             given["subset"] = kept + MARKER
         panel = self.scope.panel
