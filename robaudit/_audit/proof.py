@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TypedDict
 
 from robaudit._audit.effort import Effort
 from robaudit._certify.detours import suits_detours
@@ -65,6 +66,15 @@ class Course:
     is_brief: bool = False
 
 
+class _ProverLimits(TypedDict):
+    """The keywords that `enclose` and `find_cover` share."""
+
+    most: int
+    effort: float
+    enough: int
+    quick: bool
+
+
 def prove(
     problem: SignProblem | System,
     upper: int | None,
@@ -82,8 +92,14 @@ def prove(
     options, course = effort.options, course or Course(enough - 1)
     most = min(course.most, upper or problem.rows)
     aim = min(most, (upper or problem.rows) - 1)
+    limits = _ProverLimits(
+        most=aim,
+        effort=1.0 if course.is_brief else options.effort,
+        enough=enough - 1,
+        quick=quick or course.is_brief,
+    )
     if isinstance(problem, System):
-        return _prove_system(problem, aim, enough, effort, course, quick=quick)
+        return _prove_system(problem, limits, effort, course)
     if problem.slack <= 0 or not (is_quickly_dense(problem.projection) or suits_detours(problem)):
         return Proof()
     certificates, effects, enclosure, guide = {}, {}, None, None
@@ -91,14 +107,7 @@ def prove(
         guide = None if course.guide is None else course.guide(aim)
         with effort.share(0.9 if options.method == "auto" else 1.0) as budget:
             enclosure = enclose(
-                problem,
-                most=aim,
-                budget=budget,
-                effort=1.0 if course.is_brief else options.effort,
-                enough=enough - 1,
-                decisive=course.decisive,
-                follow=guide,
-                quick=quick or course.is_brief,
+                problem, budget=budget, decisive=course.decisive, follow=guide, **limits
             )
         certificates["enclosure"] = min(enclosure.lower, enough)
     if not (certificates and (quick or effort.budget.exhausted)):
@@ -120,26 +129,16 @@ def _by_paper(
     return {method: PAPER_METHODS[method](dense, options.msn, most=most, budget=budget)}
 
 
-def _prove_system(
-    system: System, aim: int, enough: int, effort: Effort, course: Course, *, quick: bool
-) -> Proof:
+def _prove_system(system: System, limits: _ProverLimits, effort: Effort, course: Course) -> Proof:
     """Only the enclosure can prove the sign problems of a cover."""
-    options, fitted = effort.options, system.fitted
+    options, fitted, aim = effort.options, system.fitted, limits["most"]
     is_possible = is_quickly_dense(fitted.projection) and fitted.side(system.threshold)
     if options.method not in ("auto", "enclosure") or not is_possible:
         return Proof()
     guide = None if course.guide is None else course.guide(aim)
     with effort.share(1.0) as budget:
-        covered = find_cover(
-            system,
-            most=aim,
-            budget=budget,
-            effort=1.0 if course.is_brief else options.effort,
-            enough=enough - 1,
-            follow=guide,
-            quick=quick or course.is_brief,
-        )
-    certificates = {"enclosure": min(covered.lower, enough)}
+        covered = find_cover(system, budget=budget, follow=guide, **limits)
+    certificates = {"enclosure": min(covered.lower, limits["enough"] + 1)}
     return Proof(aim, certificates, covered=covered, guided=guide.best if guide else None)
 
 

@@ -15,9 +15,10 @@ from robaudit._core.arrays import Indices, largest
 from robaudit._kernel import Claim, InvalidStep
 from robaudit._kernel.steps import Layout
 
-# Typical half-widths, in units of the data's spread. Above the second, a box is worth its cost.
+# Typical half-widths, in units of the data's spread. Above the second a region says so little that
+# a box is worth its cost, and a branch that removes a row starts again from a new frame.
 _WIDE = 0.3
-_VERY_WIDE = 2.0
+VERY_WIDE = 2.0
 _CHEAP_BOX = 0.02
 # A cut that falls short by fewer rows than this is near the end.
 _NEAR = 4
@@ -108,10 +109,10 @@ class Attempt:
             price = steady.prices.price
         if self.claim.closed:
             return
-        if self._affords_box() and (found is None or half_width(self.claim.view) > _VERY_WIDE):
+        if self._affords_box() and (found is None or half_width(self.claim.view) > VERY_WIDE):
             boxed = yield from start.box_start(self.claim)
             if boxed is not None:
-                is_wide = half_width(boxed.view) > _VERY_WIDE / 2
+                is_wide = half_width(boxed.view) > VERY_WIDE / 2
                 if is_wide or start.box_cost(boxed) <= _CHEAP_BOX:
                     boxed = yield from start.tightened(boxed)
                 price = math.inf

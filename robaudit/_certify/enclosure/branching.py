@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robaudit._certify.enclosure import work
-from robaudit._certify.enclosure.attempt import BRISK, Attempt
+from robaudit._certify.enclosure.attempt import BRISK, VERY_WIDE, Attempt
 from robaudit._certify.enclosure.rounds import half_width
 from robaudit._certify.enclosure.shrinking import shrunk
 from robaudit._certify.enclosure.tuning.framing import Recipe
@@ -22,8 +22,6 @@ _ROWS_TO_KEEP = 6
 _DOMINANT = 0.12
 _DEEPEST = 100
 _WHOLE = Recipe(ceiling=np.inf, box_cost=0.0)
-# In intervals wider than this, a branch that removes a row starts again from a new frame.
-_VERY_WIDE = 2.0
 # Halving stops unless the intervals narrow by this share over this many halvings.
 _HALVINGS, _NARROWING = 4, 0.1
 # A wide region is halved only if it has at most this many dimensions.
@@ -92,7 +90,7 @@ def _split(attempt: Attempt) -> tuple[Fork, Attempt, Attempt]:
     row = int(np.where(free, scores, -np.inf).argmax())
     fork = claim.split(Quota(np.array([row]), 0))
     kept = attempt.afresh if cutter is None or altered[row] else attempt.following
-    is_lost = cutter is None or half_width(claim.view) > _VERY_WIDE
+    is_lost = cutter is None or half_width(claim.view) > VERY_WIDE
     gone = attempt.afresh if is_lost else attempt.following
     return fork, kept(fork.first), gone(fork.second)
 

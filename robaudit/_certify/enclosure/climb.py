@@ -2,15 +2,14 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 from robaudit._certify.detours import find_detours, suits_detours
 from robaudit._certify.enclosure import work
 from robaudit._certify.enclosure.attempt import PATIENT, Attempt
-from robaudit._certify.enclosure.branching import Brancher
 from robaudit._certify.enclosure.ladder import Ladder
-from robaudit._certify.enclosure.quotas import by_quotas, group_quotas, level_quotas
+from robaudit._certify.enclosure.relay import branch_upwards
 from robaudit._certify.enclosure.tuning.framing import recipes
 from robaudit._core.arrays import Indices
 from robaudit._core.dense import dense_width
@@ -27,10 +26,6 @@ _DEAR_FRAME = 0.015
 # Detours go first with this many levels beside the largest factor's. Otherwise they follow once
 # not even this share of the aim has a region.
 _MANY_LEVELS, _FAR_SHORT = 100, 0.8
-# What the first way of branching may spend before the others get a turn.
-_FIRST_ALLOWANCE = 1.0
-# Up to this size, branching on single rows is likelier to succeed than quotas are.
-_FEW_FOR_QUOTAS = 12
 
 
 @dataclass
@@ -80,7 +75,9 @@ class Climb:
             winner = ladder if self.safe > safe else winner
         yield from self._close_in(winner, (self.safe + winner.failed) // 2, _FINE)
         self.is_first_pass = False
-        yield from self._branch(sorted(ladders, key=lambda ladder: ladder is not winner)[:3])
+        yield from branch_upwards(
+            self, sorted(ladders, key=lambda ladder: ladder is not winner)[:3]
+        )
 
     def take_detours(self, effort: float = 1.0) -> None:
         """Try the bound for two large factors, which needs no region."""
@@ -90,7 +87,7 @@ class Climb:
         )
         if step is not None:
             with suppress(InvalidStep):
-                self._offer(self.root.then(Narrow(self.most)).then(step))
+                self.offer(self.root.then(Narrow(self.most)).then(step))
 
     def _is_dear(self) -> bool:
         """Whether even an attempt that finds no region takes long."""
@@ -107,7 +104,7 @@ class Climb:
         is_same = other.recipe.ceiling == math.inf and other.recipe.promote == first.recipe.promote
         return last.wide and not is_same
 
-    def _offer(self, claim: Claim) -> None:
+    def offer(self, claim: Claim) -> None:
         if claim.safe > self.safe:
             self.best = claim
 
@@ -116,9 +113,9 @@ class Climb:
         retreat, advance = _FIRST_RETREAT, max(k - self.safe, 1)
         while self.safe < (k := min(k, self.most)) < ladder.failed:
             attempt = ladder.attempt(self.root, k)
-            attempt.on_cut = self._offer
+            attempt.on_cut = self.offer
             yield from attempt.settle(PATIENT)
-            self._offer(attempt.claim)
+            self.offer(attempt.claim)
             if self.safe < k:
                 ladder.fail(attempt)
                 self._note_failure(attempt)
@@ -142,42 +139,3 @@ class Climb:
             self.leads.append(attempt.suspects())
         if self.last is None or not self.safe < self.last.claim.case.k < attempt.claim.case.k:
             self.last = attempt
-
-    def _branch(self, ladders: list[Ladder]) -> work.Paced[None]:
-        """Branch and bound at ever larger sizes. The ways to do it take turns."""
-        brancher, unbranched = Brancher(self.leads.append), self.safe
-        groups = group_quotas(ladders[0].stalled[-1]) if ladders[0].stalled else []
-
-        def with_ladder(ladder: Ladder, k: int) -> work.Paced[Claim | None]:
-            attempt = ladder.attempt(self.root, k)
-            return brancher.conquer(replace(attempt, on_cut=None))
-
-        def with_quotas(of_levels: bool, k: int) -> work.Paced[Claim | None]:
-            claim = self.root.then(Narrow(k))
-            quotas = level_quotas(claim, unbranched) if of_levels else groups
-            return (yield from by_quotas(claim, quotas, brancher)) if quotas else None
-
-        ways = [partial(with_ladder, ladder) for ladder in ladders]
-        ways.insert(0 if self.safe > _FEW_FOR_QUOTAS else 1, partial(with_quotas, True))
-        ways.insert(0 if self.safe > _FEW_FOR_QUOTAS else 2, partial(with_quotas, False))
-        allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 20
-        if self.safe > _FEW_FOR_QUOTAS and level_quotas(self.root.then(Narrow(self.safe)), 0):
-            # The cases cost about the same for any size, so they are worth a long step.
-            allowance *= 3
-            advance = 1 + min(self.most - self.safe, self.safe // 4) * 3 // 4
-        while self.safe < self.most:
-            k = min(self.safe + advance, self.most)
-            limit = 3 * allowance if k > self.safe + 1 else math.inf
-            place, claim, spent = yield from work.race([way(k) for way in ways], allowance, limit)
-            if claim is not None:
-                self._offer(claim)
-                ways.insert(0, ways.pop(place))
-                advance = 2 * advance if spent < allowance / 2 else advance
-                allowance = max(allowance, 2 * spent)
-            elif k > self.safe + 1:
-                advance = (k - self.safe) // 2
-            else:
-                # The caller may yet lower `most`, from the set on which a branch failed.
-                yield 0.0
-                if self.most >= k:
-                    return

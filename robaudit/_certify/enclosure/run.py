@@ -25,6 +25,9 @@ _BEFORE_BRANCHES = 1.5
 _FEW_ROWS, _SMALL_ANSWER = 4, 30
 # Branching ends once it has gained nothing for this long.
 _FRUITLESS = 10.0
+# Each row that branching gains takes about as much work again as all before it. So a nearly settled
+# bracket is given up, after a fair trial, once the work is this multiple of that at the last gain.
+_FAIR_TRIAL, _GROWTH = 5.0, 3.0
 _QUICK = 0.25
 
 
@@ -34,7 +37,6 @@ class Enclosure:
 
     lower: no set of fewer rows brings the problem's numerator down to its margin.
     steps: the proof of that, as the kernel accepted it.
-    suggestions: orders of rows, most suspect first, from the sizes that could not be certified.
     set_aside: rows of rare levels and extreme rows, which one side of the proof treats apart.
     obstacle: why `lower` is not higher. "controls": the refitted controls could not be trapped.
         "slack": they could, but the cuts are too loose. "budget": the work or the time ran out.
@@ -42,7 +44,6 @@ class Enclosure:
 
     lower: int
     steps: tuple[Step, ...] = ()
-    suggestions: tuple[Indices, ...] = ()
     set_aside: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     obstacle: Obstacle = "none"
 
@@ -65,7 +66,8 @@ def enclose(
 
     enough: stop once this many removals are certified.
     decisive: work longer while fewer are. By default, 1% of the rows.
-    follow: is given each suggestion at once, and may return the size of a set that it found.
+    follow: is given orders of rows, most suspect first, from the sizes that fail. It may return
+        the size of a set that it found.
     quick: work less, and settle for less.
     """
     if not problem.slack > 0:
@@ -73,7 +75,6 @@ def enclose(
     climb = Climb(Claim.about(problem, budget), max(min(most, problem.rows - 1), 0))
     enough = climb.most if enough is None else enough
     decisive = problem.rows // 100 if decisive is None else decisive
-    suggestions: list[Indices] = []
 
     def is_done() -> bool:
         return climb.safe >= min(enough, climb.most)
@@ -90,14 +91,14 @@ def enclose(
     try:
         for cost in () if is_cut_short or is_done() else budget.paced(climb.run()):
             while climb.leads:
-                suggestions.append(climb.leads.pop(0))
-                size = None if follow is None else follow(suggestions[-1])
+                lead = climb.leads.pop(0)
+                size = None if follow is None else follow(lead)
                 climb.most = climb.most if size is None else min(climb.most, size - 1)
-            spent, limit = spent + cost, effort * _allowance(climb, decisive, quick=quick)
+            spent += cost
             if climb.is_first_pass or climb.safe > safe:
                 gained_at, safe = spent, climb.safe
-            else:
-                limit = min(limit, gained_at + effort * _FRUITLESS)
+            limit = effort * _allowance(climb, decisive, gained_at, quick=quick)
+            limit = min(limit, gained_at + effort * _FRUITLESS) if spent > gained_at else limit
             budget.report("enclosure", min(spent / limit, 1.0))
             is_cut_short = budget.exhausted or (spent >= limit and climb.is_first_pass)
             if is_cut_short or spent >= limit or is_done():
@@ -107,13 +108,13 @@ def enclose(
     return Enclosure(
         climb.safe + 1,
         climb.best.path,
-        tuple(reversed([*suggestions, *climb.leads]))[:3],
         _set_aside(climb),
         "none" if is_done() else _obstacle(climb, is_cut_short=is_cut_short),
     )
 
 
-def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
+def _allowance(climb: Climb, decisive: int, gained_at: float, *, quick: bool) -> float:
+    """`gained_at` is the work at the last gain, or at the start of branching if that is later."""
     unbranched = work.allowance(*climb.root.ground.user.columns.shape)
     if quick:
         return _QUICK * unbranched if climb.is_first_pass else 1e-9
@@ -121,7 +122,9 @@ def _allowance(climb: Climb, decisive: int, *, quick: bool) -> float:
         return max(unbranched, _DECISIVE * (_BEFORE_BRANCHES if climb.is_first_pass else 1))
     is_near = climb.most - climb.safe <= _FEW_ROWS or climb.most <= _SMALL_ANSWER
     extra = _NEARLY_SETTLED if is_near else _OTHERWISE
-    return max(unbranched, extra) if climb.is_first_pass else extra
+    if climb.is_first_pass:
+        return max(unbranched, extra)
+    return min(extra, max(_FAIR_TRIAL, _GROWTH * gained_at))
 
 
 def _set_aside(climb: Climb) -> Indices:

@@ -30,14 +30,12 @@ class Covered:
     """No set of fewer than `lower` rows, or units, reaches the threshold.
 
     cover: the proof of that, as the kernel accepted it. None if `lower` is 1.
-    suggestions: sets that some clause could not rule out.
     is_cut_short: whether the work or the time ran out.
     refusal: why no cover is possible, if the regressors are too many or the units have no summary.
     """
 
     lower: int = 1
     cover: Cover | None = None
-    suggestions: tuple[Indices, ...] = ()
     is_cut_short: bool = False
     refusal: str | None = None
 
@@ -82,10 +80,9 @@ def find_cover(
         budget.report("enclosure", min(spent / limit, 1.0))
         if spent >= limit or budget.exhausted or (quick and prover.is_thorough):
             break
-    suggestions = tuple(filter(len, prover.leads))[-3:]
     is_cut_short = spent >= limit or budget.exhausted
     refusal = prover.refusal if isinstance(prover, UnitProver) and not ascent.safe else None
-    return Covered(ascent.safe + 1, ascent.best, suggestions, is_cut_short, refusal)
+    return Covered(ascent.safe + 1, ascent.best, is_cut_short, refusal)
 
 
 @dataclass

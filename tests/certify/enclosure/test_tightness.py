@@ -113,9 +113,10 @@ def test_an_exhausted_budget_keeps_what_was_proven():
 
 def test_the_thread_count_changes_nothing(monkeypatch):
     problem = problem_of(design(20_000))
-    results = []
+    results, leads = [], {"1": [], "3": []}
     for threads in "13":
         monkeypatch.setenv("ROBAUDIT_THREADS", threads)
-        results.append(enclose(problem, most=150, budget=Budget(), quick=True))
+        follow = leads[threads].append
+        results.append(enclose(problem, most=150, budget=Budget(), follow=follow, quick=True))
     assert results[0].lower == results[1].lower > 1
-    assert np.array_equal(results[0].suggestions[0], results[1].suggestions[0])
+    assert np.array_equal(leads["1"][-1], leads["3"][-1])
