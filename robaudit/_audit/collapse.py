@@ -44,8 +44,8 @@ def with_collapse(model: Model, bracket: Bracket) -> tuple[Bracket, Finding | No
     return bracket, Finding(
         "collapse",
         f"The removal set works by collapsing the first stage: without it, {how}.",
-        "It shows that the instrument's strength rests on those rows. To ask about the effect "
-        "alone, audit the reduced form.",
+        f"It shows that the instrument's strength rests on those {model.noun}s. To ask about the "
+        "effect alone, audit the reduced form.",
     )
 
 

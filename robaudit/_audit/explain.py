@@ -65,22 +65,22 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
             "first-stage",
             f"The first stage is the weaker link: that {listed(model.instrument_names)} keeps "
             f"the sign of its effect on {model.regressor_name} is proven only for up to "
-            f"{counted(bracket.stages[1].lower - 1, 'row')}.",
+            f"{counted(bracket.stages[1].lower - 1, model.noun)}.",
             "Audit the reduced form, which does not depend on the first stage.",
         )
     if options.target == "significant-flip" and bracket.proofs:
         yield Finding(
             "target",
             "Beyond small sets, the certificate covers only the change of sign, and significance "
-            "on the other side usually takes more rows.",
+            f"on the other side usually takes more {model.noun}s.",
             "Report both ends of the bracket.",
         )
     elif not bracket.proofs:
         yield Finding(
             "budget",
-            f"Every set of up to {counted(bracket.lower - 1, 'row')} was ruled out. Those of "
+            f"Every set of up to {counted(bracket.lower - 1, model.noun)} was ruled out. Those of "
             f"{bracket.lower} are too many to try, or one is too near the target to tell.",
-            "Each further row takes many times the --effort. Report both ends of the bracket.",
+            "Each further one takes many times the --effort. Report both ends of the bracket.",
         )
     elif options.method in ("acre", "ohare"):
         yield Finding(
@@ -105,17 +105,18 @@ def _end_of_enclosure(
     model: Model, bracket: Bracket, proof: Proof, options: Options
 ) -> Iterator[Finding]:
     if (obstacle := _obstacle(proof)) in _CAUSES:
-        rows = counted(proof.certificates["enclosure"], "row")
+        rows = counted(proof.certificates["enclosure"], model.noun)
         message = f"The enclosure stops at {rows}: there, {_CAUSES[obstacle]}."
         if obstacle != "margin" and (sources := list(_sources_of_slack(model))):
             message += f" It is loosest with {' and with '.join(sources)}, as here."
         yield Finding(obstacle, message, " ".join(_remedies(obstacle, model, bracket, options)))
     if proof.enclosure is not None and len(set_aside := proof.enclosure.set_aside):
-        numbers = [str(row + 1) for row in sorted(model.positions[set_aside])]
+        numbers = model.row_numbers(set_aside)
         yield Finding(
             "set-aside",
-            f"To get that far it had to assume the worst of {counted(len(numbers), 'row')} with "
-            "rare levels or high leverage, which costs some of its strength: "
+            "To get that far it had to assume the worst of "
+            f"{counted(len(set_aside), model.noun)} with rare levels or high leverage, which "
+            "costs some of its strength: "
             f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}.",
             "Check those rows for miscoded values."
             if len(numbers) <= _ROWS_TO_CHECK
@@ -148,7 +149,7 @@ def _remedies(obstacle: str, model: Model, bracket: Bracket, options: Options) -
     elif gap is not None and gap <= _NARROW_GAP:
         yield f"The gap is narrow, so more work may close it: try {more}."
     else:
-        yield "More work would gain a few rows at most. Report both ends of the bracket."
+        yield f"More work would gain a few {model.noun}s at most. Report both ends of the bracket."
     if obstacle == "instruments":
         yield "With one instrument for one endogenous regressor, the proof is much tighter."
     elif controls >= _MANY_CONTROLS and not has_unequal_weights(model.regression):

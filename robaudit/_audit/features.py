@@ -50,7 +50,7 @@ def awkward_features(
         yield Finding(
             "outcome",
             _carried_sentence(model, carried, f"the unexplained variance of {name}"),
-            _column_remedy(name, regression.outcome),
+            _column_remedy(name, regression.outcome, model.noun),
         )
 
 
@@ -84,7 +84,7 @@ def _leverage(model: Model) -> Iterator[Finding]:
     leverage = row_squares(model.fit.projection.basis)
     rows = largest(leverage, int((leverage > _HIGH_LEVERAGE).sum()))
     if len(rows):
-        numbers = [str(row + 1) for row in model.positions[rows]]
+        numbers = model.row_numbers(rows)
         yield Finding(
             "leverage",
             f"Some combination of the controls rests mostly on a single row, for "
@@ -94,13 +94,13 @@ def _leverage(model: Model) -> Iterator[Finding]:
         )
 
 
-def _column_remedy(name: str, raw: Floats) -> str:
+def _column_remedy(name: str, raw: Floats, noun: str) -> str:
     """Advice on a variable that a few rows dominate."""
     values, counts = np.unique(raw, return_counts=True)
     if 2 * counts.max() > len(raw):
         return (
             f"{name} is {values[counts.argmax()]:g} in all but "
-            f"{counted(len(raw) - int(counts.max()), 'row')}, so only more such rows would "
+            f"{counted(len(raw) - int(counts.max()), noun)}, so only more such {noun}s would "
             "change that."
         )
     if raw.min() > 0 and raw.max() > _LONG_TAIL * np.median(raw) and not _LOGARITHM.search(name):
@@ -117,7 +117,7 @@ def _rare_levels(model: Model, most: int, absorbed_too: bool) -> Iterator[Findin
         if size <= most
     )
     if rare:
-        named = [f"{level} ({counted(size, 'row')})" for size, level in rare]
+        named = [f"{level} ({counted(size, model.noun)})" for size, level in rare]
         yield Finding(
             "rare-levels",
             f"A removal can empty {counted(len(rare), 'rare level')}: "
@@ -152,7 +152,7 @@ def _heavy_columns(model: Model, few: int) -> Iterator[Finding]:
         # Very unequal weights make any column look heavy, and have a finding of their own.
         if carried is None or (has_unequal_weights(regression) and not _carriers(unweighted, few)):
             continue
-        remedy = _column_remedy(names[at], raw[:, at])
+        remedy = _column_remedy(names[at], raw[:, at], model.noun)
         message = _carried_sentence(model, carried, f"the variance of {names[at]}")
         yield Finding("heavy-column", message, remedy)
 
@@ -180,10 +180,11 @@ def _carriers(column: Floats, few: int) -> tuple[Indices, float] | None:
 
 def _carried_sentence(model: Model, carried: tuple[Indices, float], what: str) -> str:
     rows, share = carried
-    numbers = [str(row + 1) for row in model.positions[rows]]
+    numbers = model.row_numbers(rows)
     if len(rows) == 1:
-        return f"Row {numbers[0]} alone carries most of {what} ({share:.1%})."
+        which = "One observation of row" if model.is_frequency else "Row"
+        return f"{which} {numbers[0]} alone carries most of {what} ({share:.1%})."
     return (
-        f"Just {len(rows):,} of {model.regression.rows:,} rows carry most of {what} "
-        f"({share:.1%}): rows {listed(numbers)}."
+        f"Just {len(rows):,} of {model.regression.rows:,} {model.noun}s carry most of {what} "
+        f"({share:.1%}): {'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}."
     )

@@ -29,7 +29,10 @@ def hard_limits(
 ) -> list[Finding]:
     is_early = stopped in ("time-limit", "interrupt") and options.target != "significance"
     uncovered = no_enclosure if model.has_groups else _uncertified
-    findings = (None if is_early else uncovered(model, bracket, options), _stop(options, stopped))
+    findings = (
+        None if is_early else uncovered(model, bracket, options),
+        _stop(model, options, stopped),
+    )
     return [finding for finding in findings if finding is not None]
 
 
@@ -74,11 +77,11 @@ def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | 
     )
 
 
-def _stop(options: Options, stopped: Stop | None) -> Finding | None:
+def _stop(model: Model, options: Options, stopped: Stop | None) -> Finding | None:
     valid = "The bounds are valid, but may not be the best."
     match stopped:
         case "max-k":
-            most = counted(options.max_k or 0, "row" if options.unit is None else "unit")
+            most = counted(options.max_k or 0, model.noun if options.unit is None else "unit")
             message = f"No set of more than {most} was considered."
             return Finding(stopped, message, "Raise max-k to go further.")
         case "time-limit":

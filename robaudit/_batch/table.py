@@ -45,12 +45,22 @@ def cells(records: Sequence[Record], columns: Sequence[str]) -> Cells:
     shown = [column for column in columns if any(line.get(column) for _, line in lines)]
     if "target" in shown and all(record.entry.options.target == "sign" for record in records):
         shown.remove("target")
-    headers = _HEADERS | ({"share": "% of all"} if "unit" in shown else {})
+    headers = dict(_HEADERS)
+    if has_frequencies(records):
+        headers |= {"rows": "Observations", "share": "% of all"}
+    if "unit" in shown:
+        headers["share"] = "% of all"
     return Cells(
         ("Audit", *(headers.get(column) or method_name(column) for column in shown)),
         "l" + "".join("l" if column in _LEFT else "r" for column in shown),
         tuple((name, *(line.get(column, "") for column in shown)) for name, line in lines),
     )
+
+
+def has_frequencies(records: Sequence[Record]) -> bool:
+    """Whether some audit counts observations that are not rows of its file."""
+    results = (record.outcome.result for record in records if isinstance(record.outcome, Success))
+    return any(result.data.lines_used is not None for result in results)
 
 
 def document_cells(records: Sequence[Record]) -> Cells:

@@ -9,12 +9,12 @@ from rich.text import Text
 
 from robaudit._batch.entry import CERTIFICATES, COSTS, SEARCHES
 from robaudit._batch.outcome import Record, Success
-from robaudit._batch.table import BOUND_COLUMNS, MODEL_COLUMNS, cells
+from robaudit._batch.table import BOUND_COLUMNS, MODEL_COLUMNS, cells, has_frequencies
 from robaudit._report.tables import Cells
 from robaudit._report.terminal import draw_table
 
 _LEGEND = (
-    "Lower is proven: dropping fewer rows cannot reach the target. Upper is the size of a set "
+    "Lower is proven: dropping fewer {} cannot reach the target. Upper is the size of a set "
     "that was found to reach it. AMIP and KZC are searches, so upper bounds; the other methods "
     "give lower bounds."
 )
@@ -35,7 +35,8 @@ class BatchView:
                 yield Text()
         if any(isinstance(record.outcome, Success) for record in self.records):
             by_units = any(record.entry.options.unit for record in self.records)
-            yield Text(_LEGEND + " Where units are named, the bounds count those." * by_units)
+            legend = _LEGEND.format("observations" if has_frequencies(self.records) else "rows")
+            yield Text(legend + " Where units are named, the bounds count those." * by_units)
 
 
 def _tables(records: Sequence[Record], width: int) -> Iterator[Cells]:

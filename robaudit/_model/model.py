@@ -85,6 +85,15 @@ class Model:
         return rows[np.argsort(turn[self.unit.codes[rows]], kind="stable")]
 
     @property
+    def noun(self) -> str:
+        """What a row of the regression is to the user."""
+        return "observation" if self.is_frequency else "row"
+
+    def row_numbers(self, rows: Indices) -> list[str]:
+        """The rows of the file that hold these, from 1, each once."""
+        return [str(row + 1) for row in dict.fromkeys(self.positions[rows].tolist())]
+
+    @property
     def lines_used(self) -> int | None:
         """Under frequency weights, the rows of the file that hold the observations."""
         return len(np.unique(self.positions)) if self.is_frequency else None

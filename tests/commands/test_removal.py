@@ -126,3 +126,21 @@ def test_commands_in_a_batch(panel, tmp_path, monkeypatch):
     for command in commands:
         estimate = robaudit.audit(panel, command, panel="id,year", max_k=1).estimate
         assert f'"estimate": {estimate}'[:22] in shown
+
+
+def test_frequency_weights_count_observations_in_explanations_and_batches(tmp_path, monkeypatch):
+    data = pd.read_csv(COUNTS).assign(g=lambda table: table.index % 2, c=lambda table: table.index)
+    data.loc[0, ["n", "g"]], data.loc[1, ["n", "c"]] = (1, 2), (3, 500)
+    result = robaudit.audit(
+        data, "reg y x c i.g [fw=n]", max_k=2, explain=True, threshold=99, method="acre"
+    )
+    said = " ".join(finding.message for finding in result.explanation)
+    assert "more than 2 observations was considered" in said
+    assert "g = 2 (1 observation)" in said
+    assert re.search(r"Just 2 of \d+ observations carry .* of c \(.*\): row 2\.", said)
+
+    monkeypatch.setenv("ROBAUDIT_CACHE", str(tmp_path))
+    audits = [{"data": COUNTS.as_posix(), "formula": "reg y x [fw=n]", "max-k": 2}]
+    (tmp_path / "batch.yaml").write_text(json.dumps({"audits": audits}))
+    shown = run("batch", "batch.yaml", cwd=tmp_path)
+    assert "Observations" in shown and "fewer observations" in shown and "rows" not in shown.lower()
