@@ -115,6 +115,8 @@ def _stepped_limit(examination: Examination, paths: list[Floats], effort: Effort
             lower = min(_quickly_proven(model, value, upper, enough, effort), reach)
         if not model.has_groups:  # A long path by units is partly interpolated.
             require_order({"envelope": lower}, {"path": upper})
+        elif lower <= covered and (upper or 0) > 2 * covered + 2:
+            break  # The work did not reach, and would not for the later steps either.
         limit[covered:lower] = value
         covered = max(covered, lower)
     return limit

@@ -35,7 +35,7 @@ _OFFERED = (
     ),
 )
 # Of a time limit, so many seconds are kept for drawing, but no more than this share.
-_DRAWING, _DRAWING_SHARE = 2.0, 0.3
+_DRAWING, _DRAWING_SHARE = 3.0, 0.3
 
 
 def _report(

@@ -38,12 +38,13 @@ def review(
     asked = _questions(model, options)
     schedule = Schedule(budget, len(asked) * (_AUDIT + _YARDSTICK + _CURVES))
     with serial_blas():
-        # The audits by units are usually the quickest, and the sign by rows the slowest.
+        # The sign goes first, in case of Ctrl-C. By units it is usually quick and leaves time.
+        order = sorted(asked[::-1], key=lambda own: own.target != "sign")
         audits = {
             own: known
             if known is not None and is_same_question(own, known.result.options)
             else schedule.run(_title("", own), _AUDIT, partial(_audit, source, model, own, budget))
-            for own in reversed(asked)
+            for own in order
         }
         questions = tuple(_completed(own, audits[own], source, schedule) for own in asked)
         points = attempt(lambda: scatter(model, np.arange(model.regression.rows)))
