@@ -39,7 +39,7 @@ def review(
     schedule = Schedule(budget, len(asked) * (_AUDIT + _YARDSTICK + _CURVES))
     with serial_blas():
         # The sign goes first, in case of Ctrl-C. By units it is usually quick and leaves time.
-        order = sorted(asked[::-1], key=lambda own: own.target != "sign")
+        order = sorted(asked, key=lambda own: (own.target != "sign", own.unit is None))
         audits = {
             own: known
             if known is not None and is_same_question(own, known.result.options)
