@@ -10,12 +10,12 @@ from robaudit._audit.effort import Effort
 from robaudit._audit.proof import prove, require_order, smallest
 from robaudit._audit.run import Examination, start_effort
 from robaudit._audit.statistic import StatisticCurves, trace_statistic
+from robaudit._certify.instruments import find_cover
 from robaudit._certify.units import bound_units
 from robaudit._core.arrays import Floats
 from robaudit._core.budget import Budget
-from robaudit._core.problem import sign_problems
 from robaudit._core.threads import serial_blas
-from robaudit._kernel.instruments import problems_of
+from robaudit._kernel.instruments import System, problems_of
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
 from robaudit._result.records import PlainResult
@@ -129,10 +129,11 @@ def _quickly_proven(
     if model.unit is None or not model.has_groups:
         problem = problems_of(model.regression, model.fit, value)[0]
         return prove(problem, upper, enough, effort, quick=True).lower
-    if not (problems := sign_problems(model.regression, model.fit, value)):
-        return 1
-    ground, most = UnitProblem(problems[0], model.unit.codes), min(enough, upper or enough) - 1
-    return bound_units(ground, most, effort.budget, _UNIT_STEP_EFFORT * effort.options.effort).lower
+    problem = problems_of(model.regression, model.fit, value, model.unit.codes)[0]
+    most, share = min(enough, upper or enough) - 1, _UNIT_STEP_EFFORT * effort.options.effort
+    if isinstance(problem, System):
+        return find_cover(problem, most=most, budget=effort.budget, effort=share).lower
+    return bound_units(UnitProblem(problem, model.unit.codes), most, effort.budget, share).lower
 
 
 def _first_crossing(paths: list[Floats], value: float, side: float) -> int | None:

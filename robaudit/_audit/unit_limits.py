@@ -17,25 +17,32 @@ _DOMINANT = 0.2
 
 def no_enclosure(model: Model, bracket: Bracket, options: Options) -> Finding | None:
     """Why the enclosure does not cover this audit, if that leaves the bracket open."""
-    if "enclosure" in bracket.certificates or bracket.lower == bracket.upper:
+    reasons = [proof.by_units.refusal for proof in bracket.proofs if proof.by_units]
+    is_enclosed = "enclosure" in bracket.certificates
+    if (is_enclosed and not any(reasons)) or bracket.lower == bracket.upper:
         return None
     so = "so nothing above 1 is certified."
     if options.target == "significance":
         return _no_sweep(model, bracket)
     if bracket.certificates:
         so = "so the lower bound comes only from refitting without every smaller set."
-    reasons = [proof.by_units.refusal for proof in bracket.proofs if proof.by_units]
+    if is_enclosed:
+        so = "so the lower bound is only how many of the largest units hold the rows it takes."
     reason = next(filter(None, reasons), "it did not start")
     if "regressors" in reason:
         remedy = "Use fewer of them, or audit the reduced form."
         return Finding(
-            "over-identified", f"The enclosure does not apply, as {reason}, {so}", remedy
+            "over-identified", f"The enclosure by units does not apply, as {reason}, {so}", remedy
         )
     if "effects" in reason:
         remedy = "Use coarser effects, or units that contain them."
-        return Finding("effects", f"The enclosure does not apply, as {reason}, {so}", remedy)
+        return Finding(
+            "effects", f"The enclosure by units does not apply, as {reason}, {so}", remedy
+        )
     remedy = "Centre the variables, and drop controls that nearly repeat each other."
-    return Finding("conditioning", f"The enclosure does not apply, as {reason}, {so}", remedy)
+    return Finding(
+        "conditioning", f"The enclosure by units does not apply, as {reason}, {so}", remedy
+    )
 
 
 def _no_sweep(model: Model, bracket: Bracket) -> Finding | None:

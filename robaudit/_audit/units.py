@@ -13,9 +13,11 @@ from robaudit._audit.targets import bracket_target, require_other_sign
 from robaudit._audit.unit_significance import swept_bound
 from robaudit._certify.instruments import find_cover
 from robaudit._certify.unit_enumeration import ALLOWANCE, enumerate_units
-from robaudit._certify.units import UnitBound, bound_units
+from robaudit._certify.units import UnitBound, bound_by_rows, bound_units
 from robaudit._core.arrays import Indices
+from robaudit._core.budget import Budget
 from robaudit._core.goals import Goal, Significance, Threshold
+from robaudit._core.problem import SignProblem
 from robaudit._kernel.instruments import System, problems_of
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
@@ -26,7 +28,7 @@ from robaudit._search.units import GramFits, UnitPursuit
 # Where the enclosure has run, enumeration gets only this share of its allowance.
 _AFTER_ENCLOSURE = 0.25
 # With several sign problems, each gets this share of the enclosure's allowance.
-_AMONG_SEVERAL = 0.6
+_AMONG_SEVERAL = 0.5
 
 
 @dataclass
@@ -129,28 +131,11 @@ def _certified(
     regression, options, codes = model.regression, effort.options, hunt.pursuit.unit
     problems, proofs = problems_of(regression, model.fit, value, codes), list[Proof]()
     allowed = options.effort * (_AMONG_SEVERAL if len(problems) * sides > 1 else 1.0)
-    offer = partial(hunt.offer, "branching")
     for index, problem in enumerate(problems):
         needed = min([enough, hunt.upper, *(proof.lower for proof in proofs)])
         with effort.share(0.9 / (len(problems) - index)) as budget:
-            if isinstance(problem, System):
-                covered = find_cover(
-                    problem,
-                    most=aim,
-                    budget=budget,
-                    effort=allowed,
-                    enough=int(needed) - 1,
-                    follow=lambda units: len(units) if offer(units) else None,
-                )
-                obstacle = "budget" if covered.is_cut_short else "instruments"
-                bound = UnitBound(covered.lower, None, obstacle, covered.refusal)
-            else:
-                ground, covered = UnitProblem(problem, codes), None
-                bound = bound_units(ground, aim, budget, allowed, offer, needed)
-        own = {} if bound.refusal else {"enclosure": bound.lower}
-        proofs.append(
-            Proof(aim, own, threshold=value, index=index, by_units=bound, covered=covered)
-        )
+            proof = _proven(problem, hunt, aim, int(needed), budget, allowed)
+        proofs.append(replace(proof, threshold=value, index=index))
     certificates = weakest([proof.certificates for proof in proofs]) if proofs else {}
 
     sizes = range(max(certificates.values(), default=1), int(min(enough, hunt.upper)))
@@ -163,3 +148,28 @@ def _certified(
         if units is not None:
             hunt.offer("enumeration", np.asarray(units))
     return proofs, certificates
+
+
+def _proven(
+    problem: SignProblem | System, hunt: _Hunt, aim: int, enough: int, budget: Budget, effort: float
+) -> Proof:
+    """The enclosure's bound for one problem, which need not go beyond `enough`."""
+    offer, covered, enclosure = partial(hunt.offer, "branching"), None, None
+    if isinstance(problem, System):
+        covered = find_cover(
+            problem,
+            most=aim,
+            budget=budget,
+            effort=effort,
+            enough=enough - 1,
+            follow=lambda units: len(units) if offer(units) else None,
+        )
+        obstacle = "budget" if covered.is_cut_short else "instruments"
+        bound = UnitBound(covered.lower, None, obstacle, covered.refusal)
+    else:
+        ground = UnitProblem(problem, hunt.pursuit.unit)
+        bound = bound_units(ground, aim, budget, effort, offer, enough)
+        if bound.refusal:
+            bound.lower, enclosure = bound_by_rows(ground, aim, budget, effort)
+    own = {} if bound.refusal and enclosure is None else {"enclosure": bound.lower}
+    return Proof(aim, own, enclosure=enclosure, by_units=bound, covered=covered)

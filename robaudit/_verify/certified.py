@@ -16,6 +16,7 @@ from robaudit._kernel.instruments import Cover, System, check_cover
 from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.units import UnitProof, replay_units
 from robaudit._kernel.units.agenda import UnitProblem
+from robaudit._kernel.units.items import fewest_holding
 from robaudit._result import PlainResult
 from robaudit._verify.bounds import BoundsReview, Obligation
 from robaudit._verify.subject import Subject
@@ -93,6 +94,8 @@ class CertificateCheck:
         elif isinstance(problem, SignProblem) and isinstance(proof, UnitProof):
             ground = UnitProblem(problem, subject.model.unit.codes)
             moves, check = len(proof.moves), partial(replay_units, ground, proof)
+        elif isinstance(problem, SignProblem) and part is not None:
+            return fewest_holding(subject.model.unit.codes, self._replayed(own, part))
         else:
             return 1
         if moves > _MOST_MOVES * max(self.result.options.effort, 1.0):

@@ -8,7 +8,7 @@ from functools import partial
 from robaudit._audit.proof import sizes
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
-from robaudit._certify.units import UnitBound, bound_units
+from robaudit._certify.units import UnitBound, bound_by_rows, bound_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
 from robaudit._core.goals import Goal, Threshold
@@ -67,7 +67,11 @@ def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> 
         prove = partial(bound_units, ground, enough=claim)
     proven = 1
     for aim in dict.fromkeys((own.aim or claim - 1, needed - 1)):
-        if (proven := max(proven, prove(most=aim, budget=budget, effort=effort).lower)) >= needed:
+        bound = prove(most=aim, budget=budget, effort=effort)
+        proven = max(proven, bound.lower)
+        if isinstance(bound, UnitBound) and bound.refusal and proven < needed:
+            proven = max(proven, bound_by_rows(ground, aim, budget, effort)[0])
+        if proven >= needed:
             break
     return proven
 

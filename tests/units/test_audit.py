@@ -104,6 +104,18 @@ def test_what_has_no_enclosure_says_so(panel):
             assert any("too many effects cross" in note for note in result.notes)
 
 
+def test_without_a_summary_the_bound_by_rows_is_counted_in_units(panel, tmp_path, monkeypatch):
+    frame, path = panel.assign(duo=panel.row // 2), tmp_path / "proof.zip"
+    options = {"unit": "duo", "method": "enclosure", "threshold": -0.3, "max_k": 5}
+    truth = audit(frame, "y ~ x + w | year", **options).lower
+    monkeypatch.setattr(nesting, "_MOST_COLUMNS", 2)
+    result = audit(frame, "y ~ x + w | year", certificate=path, explain=True, **options)
+    assert 1 < result.lower <= truth and any("largest units" in note for note in result.notes)
+    assert result.verify() and result.verify(certificate=path)
+    raised = replace(result, lower=30, certificates={"enclosure": 30})
+    assert not raised.verify() and not raised.verify(certificate=path)
+
+
 @pytest.mark.parametrize(
     "formula", ["y ~ w | state | x ~ z + z2", "y ~ 1 | state | x + x2 ~ z + z2"]
 )

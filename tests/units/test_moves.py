@@ -14,6 +14,7 @@ from robaudit._kernel import InvalidStep
 from robaudit._kernel.region import Region
 from robaudit._kernel.units import Agenda, UnitProof, bounds, moves, replay_units
 from robaudit._kernel.units.agenda import UnitProblem
+from robaudit._kernel.units.items import fewest_holding
 from tests.units.panels import draw
 
 
@@ -169,6 +170,14 @@ def test_what_is_no_proof_is_refused(proof):
     ground, _ = next(grounds(1))
     with pytest.raises(InvalidStep):
         replay_units(ground, UnitProof(2, proof), Budget())
+
+
+def test_the_fewest_units_that_hold_some_rows():
+    unit = np.repeat(np.arange(5), [2, 7, 1, 3, 3])
+    for rows in range(1, 18):
+        sets = (own for size in range(1, 6) for own in combinations(range(5), size))
+        sizes = [len(own) for own in sets if np.isin(unit, own).sum() >= rows]
+        assert fewest_holding(unit, rows) == min(sizes, default=5)
 
 
 def test_a_control_that_nearly_vanishes_is_not_taken_for_gone():

@@ -15,10 +15,8 @@ from robaudit._kernel.units.bounds import Prospect
 
 Work: TypeAlias = Generator[float, None, None]
 
-# Cuts go on until two in a row leave more than the first share of the region's length. Above the
-# second share, the next cut has the other weight.
-_STALLED, _SLOW = 0.97, 0.85
-_WEIGHTS = (1.0, 0.7)
+# Cuts go on until so many in a row leave more than this share of the region's length.
+_IDLE, _STALLED = 2, 0.97
 _MOST_ROUNDS = 60
 # A tilt costs a copy of the summary, so its logarithm must exceed this.
 _LEAST_TILT = 0.15
@@ -102,12 +100,12 @@ class UnitAttempt:
     def _cut(self) -> Work:
         """Shrink the region until the case closes, or else branch on the item most in doubt."""
         items, rest = self.agenda.ground.items, self.case.rest
-        offer = prices.offer(self.case, items, rest.fitted()[1][:, 1], _WEIGHTS[0])
+        offer = prices.offer(self.case, items, rest.fitted()[1][:, 1])
         q_fit, scores = tuning.q_fit_under(rest, offer.shares), np.zeros(len(items.cost))
-        kind = idle = 0
+        idle = 0
         for _ in range(_MOST_ROUNDS):
             rest = self.case.rest
-            offer = prices.offer(self.case, items, q_fit, _WEIGHTS[kind % len(_WEIGHTS)])
+            offer = prices.offer(self.case, items, q_fit)
             self._take(offer.move)
             yield round_cost(rest, offer.weighed)
             if self.case.closed or self.case.rest.left <= 1:
@@ -119,8 +117,8 @@ class UnitAttempt:
             multiplier, ratio = tuning.contraction(cut, axes, offer.move.lean)
             if ratio < 1:
                 self._take(moves.Contract(multiplier))
-            kind, idle = kind + (ratio > _SLOW), idle + 1 if ratio > _STALLED else 0
-            if idle >= len(_WEIGHTS):
+            idle = idle + 1 if ratio > _STALLED else 0
+            if idle >= _IDLE:
                 break
         live = self.case.rest.live
         self._take(moves.Pick(int(live[np.argmax(scores[live])])))

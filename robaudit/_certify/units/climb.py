@@ -5,26 +5,34 @@ The order of work does not depend on the allowance, so a larger one never proves
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
+
+from robaudit._certify.units import tuning
 from robaudit._certify.units.attempt import UnitAttempt, Work, pass_cost, round_cost
-from robaudit._core.arrays import Indices
+from robaudit._core.arrays import Floats, Indices
 from robaudit._core.budget import Budget
 from robaudit._kernel.steps import InvalidStep
 from robaudit._kernel.units import Agenda, UnitProof
 from robaudit._kernel.units.agenda import UnitProblem
 
 # Nominal seconds at an effort of 1, and the share of them for the largest size.
-ALLOWANCE = 20.0
+ALLOWANCE = 30.0
 _TOP_SHARE = 0.15
 # The passes over the rows, for the searches and for the proof, take up to this share.
 _MOST_FOR_PASSES = 0.5
-# That size goes first, for this many cuts or nominal seconds.
-_HEAD_ROUNDS, _HEAD_START = 10, 9.0
+# That size goes first, for this many cuts or nominal seconds, unless its leverages come to more
+# than this. Then it waits until its share pays for its first steps.
+_HEAD_ROUNDS, _HEAD_START, _HOPELESS, _FIRST_ROUNDS = 10, 9.0, 8.0, 4
+# From this near, it has every turn if the climb's costs suggest that the allowance will do.
+_NEAR = 2
 # A leap of several sizes is given up after this many cuts, or thrice the last success.
 _LEAP_ROUNDS = 40
-# Among more items than this, the first leap goes as far as their leverages surely allow.
-_MANY = 5000
+# Where a cut takes more nominal seconds than this, the first leap goes as far as the items'
+# leverages surely allow.
+_DEAR = 0.3
 
 
 @dataclass
@@ -66,14 +74,15 @@ def bound_units(
     spent, allowed = [0.0, 0.0], ALLOWANCE * effort
     if not budget.exhausted:
         allowed *= 1 - min(2 * pass_cost(ground) / ALLOWANCE, _MOST_FOR_PASSES)
-    head_start = 0.0 if budget.exhausted else min(_HEAD_ROUNDS * climb.round, _HEAD_START)
+    head_start = 0.0 if budget.exhausted else climb.head_start
     while climb.bound.lower < min(climb.most + 1, enough):
         if budget.exhausted or sum(spent) > allowed:
             climb.bound.obstacle = "budget"
             break
         budget.report("enclosure", min(sum(spent) / allowed, 1.0))
         is_ahead = spent[0] >= head_start + _TOP_SHARE * sum(spent)
-        turn = int(is_ahead and climb.bound.lower < climb.most)
+        is_due = spent[0] < 1.5 * climb.forecast < 1.5 * (ALLOWANCE - spent[1])
+        turn = int(is_ahead and not is_due and climb.bound.lower < climb.most)
         spent[turn] += next(workers[turn], 1e-3)
     # Work that was given up may still be running, and must not change what is reported.
     return copy(climb.bound)
@@ -81,12 +90,31 @@ def bound_units(
 
 @dataclass
 class _Climb:
-    """most: the largest size that may still be proven."""
+    """most: the largest size that may still be proven. costs: of the sizes that were."""
 
     ground: UnitProblem
     most: int
     offer: Callable[[Indices], bool]
     bound: UnitBound
+    costs: dict[int, float] = field(default_factory=dict)
+
+    @cached_property
+    def leverages(self) -> Floats:
+        return tuning.leverages(self.ground.summary)
+
+    @property
+    def head_start(self) -> float:
+        if np.sort(self.leverages)[-self.most :].sum() > _HOPELESS:
+            return -_FIRST_ROUNDS * self.round
+        return min(_HEAD_ROUNDS * self.round, _HEAD_START)
+
+    @property
+    def forecast(self) -> float:
+        """The cost of the largest size, if it is near and costs grow as they have; or else 0."""
+        safe = self.bound.lower - 1
+        if self.most - safe > _NEAR or not {safe, safe - 1} <= self.costs.keys():
+            return 0.0
+        return self.costs[safe] * (self.costs[safe] / self.costs[safe - 1]) ** (self.most - safe)
 
     @property
     def round(self) -> float:
@@ -98,9 +126,8 @@ class _Climb:
 
     def from_below(self) -> Work:
         """Leaps grow until one fails, and from then on are halved by each failure."""
-        rest, is_growing = Agenda.about(self.ground, self.most).cases[0].rest, True
-        is_ample = len(rest.live) > _MANY and rest.whitening is not None
-        leap = max(int(0.5 / max(rest.leverages[2].max(), 1e-9)), 1) if is_ample else 1
+        is_ample, is_growing = self.round > _DEAR, True
+        leap = max(int(0.5 / max(self.leverages.max(), 1e-9)), 1) if is_ample else 1
         patience = _LEAP_ROUNDS * self.round
         while self.bound.lower <= self.most:
             safe = self.bound.lower - 1
@@ -113,7 +140,7 @@ class _Climb:
             if self.bound.lower <= k:
                 leap, is_growing = max((k - safe) // 2, 1), False
             else:
-                patience = max(patience, 3 * spent)
+                patience, self.costs[k] = max(patience, 3 * spent), spent + 1e-3
                 leap = 3 * leap if is_growing else max(leap, k // 16)
 
     def _attempt(self, k: int, patience: float) -> Work:

@@ -18,6 +18,8 @@ from robaudit._kernel.units.moves import Price
 
 # A region is mostly long in a few directions, which few units hold. Cuts must shorten those.
 _LEAN = 0.95
+# A little of the normal equations keeps a region shrinking where the target alone would stall.
+_WEIGHT = 0.85
 # The shares in the table, and the turns that the prices of units and of strata take.
 _SHARES, _TURNS = 8, 3
 
@@ -44,12 +46,12 @@ def most_in_doubt(rest: Prospect) -> int:
     return int(min(2 * rest.left * width + 20, 5 * rest.left + 2e6 / (depth + 30) ** 2))
 
 
-def offer(case: UnitCase, items: Items, q_fit: Floats, weight: float) -> Offer:
-    """The cut for points on the region's boundary, with this weight on reaching the target."""
-    rest, sight, share = case.rest, case.sight, (1 + weight) / 2
+def offer(case: UnitCase, items: Items, q_fit: Floats) -> Offer:
+    """The cut for points on the region's boundary."""
+    rest, sight, share = case.rest, case.sight, (1 + _WEIGHT) / 2
     assert case.region is not None
     spread = float(np.sqrt(max(1 / max(rest.summary.shared, 1), 2e-4)))
-    gains = weight * bounds.gains(rest, sight, q_fit)
+    gains = _WEIGHT * bounds.gains(rest, sight, q_fit)
     reach = (gains + 2 * share * np.sqrt(row_squares(sight.pulls)) + sight.top) / rest.cost
     order, most = np.argsort(-reach), most_in_doubt(rest)
     floor = max(float(reach[order[most]]), 0.0) if len(order) > most else 0.0
@@ -67,7 +69,7 @@ def offer(case: UnitCase, items: Items, q_fit: Floats, weight: float) -> Offer:
     shares, doubts = np.zeros((2, len(reach)))
     shares[near] = taken @ np.diff(grid)
     doubts[near] = (taken * np.diff(bonus)).sum(axis=1) - shares[near] * bonus[:, -1]
-    return Offer(Price(price, strata, q_fit, spread, weight, _LEAN), shares, doubts, len(near))
+    return Offer(Price(price, strata, q_fit, spread, _WEIGHT, _LEAN), shares, doubts, len(near))
 
 
 def _bonus(lumped: Lumped, grid: Floats) -> Floats:

@@ -6,6 +6,7 @@ from robaudit._certify.units.prices import most_in_doubt
 from robaudit._core.arrays import Floats, row_squares
 from robaudit._kernel.region import Quadratic
 from robaudit._kernel.units.bounds import Prospect
+from robaudit._kernel.units.summary import Summary
 
 # One level will do if the units that may go cannot hold this share of any direction.
 _AMPLE = 0.3
@@ -84,6 +85,14 @@ def holder(rest: Prospect, directions: Floats) -> int:
     """The item that holds most of these (d, c) directions."""
     seen = rest.times(directions)
     return int(rest.live[np.argmax(np.einsum("grc,grc->g", seen, seen) / rest.cost)])
+
+
+def leverages(summary: Summary) -> Floats:
+    """(items,) somewhat more than the largest share of a direction that each holds."""
+    columns = summary.factors[..., : summary.shared]
+    hats = columns @ columns.mT
+    squares: Floats = ((hats @ hats) ** 2).sum(axis=(1, 2))
+    return squares**0.25
 
 
 def scale(rest: Prospect) -> float:

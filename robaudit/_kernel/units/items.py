@@ -85,6 +85,12 @@ class Items(Sealed):
         return self.first[blocks] + bits[blocks] - 1
 
 
+def fewest_holding(unit: Indices, rows: int) -> int:
+    """No fewer units than this hold so many rows, or else all of them."""
+    totals = np.cumsum(np.sort(np.bincount(unit))[::-1])
+    return int((totals[:-1] < rows).sum()) + 1
+
+
 def homes(inner: Indices, outer: Indices) -> Indices:
     """For each inner code, the outer code that all of its rows share, or else NO_BUCKET.
 
