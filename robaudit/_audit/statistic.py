@@ -12,6 +12,7 @@ from robaudit._core.arrays import Floats, Indices
 from robaudit._core.fit import fit_cost
 from robaudit._core.goals import Significance, refit
 from robaudit._core.inference import StandardError
+from robaudit._kernel.significance.critical import CriticalFactors
 from robaudit._model import Model
 
 # The path has at most so many points, and their fresh fits this many nominal seconds.
@@ -24,8 +25,9 @@ class StatisticCurves:
 
     sizes: (p,) numbers of removals from the start of the smallest set, from 0 to all of it.
     values, critical: (p,) t and the critical value there; NaN where either is lost.
-    limit: for k = 0, 1, …, a value that no set of at most k takes |t| past, coming from the full
-        sample's. Empty where none is proven.
+    limit: for k = 0, 1, …, a value that no set of at most k takes t past. To lose significance it
+        is a floor on |t|, to gain it a ceiling on |t|, and for a flip a ceiling on t with the
+        other sign taken as positive. Empty where none is proven.
     """
 
     sizes: Indices
@@ -51,14 +53,21 @@ def trace_statistic(examination: Examination, effort: Effort) -> StatisticCurves
 
 
 def _limit(examination: Examination, start: float, critical: float) -> Floats:
-    """A result that stays significant keeps |t| above the full sample's critical value.
+    """What the audit's bound implies: below it, t keeps to its side of each set's critical value.
 
-    That is the least of all samples', since no removal adds degrees of freedom.
+    The full sample's is the least of those, since no removal adds degrees of freedom.
     """
-    result = examination.result
-    if result.target != "significance" or not result.significant or result.lower == 1:
+    result, model = examination.result, examination.model
+    if result.lower == 1:
         return np.empty(0)
-    return np.array([start, *[critical] * (result.lower - 1)])
+    if result.target == "significance" and result.significant:
+        return np.array([start, *[critical] * (result.lower - 1)])
+    unit, alpha = None if model.unit is None else model.unit.codes, result.options.alpha or 0.0
+    factors = CriticalFactors(model.vcov, alpha, model.regression.rows, model.fit.rank, unit)
+    sizes = np.unique(np.linspace(1, result.lower - 1, _MOST_POINTS).round().astype(np.intp))
+    most = np.array([factors.at(size).critical for size in sizes.tolist()])
+    first = start if result.target == "significance" else -start
+    return np.append(first, most[np.searchsorted(sizes, np.arange(1, result.lower))])
 
 
 def _test_without(model: Model, removed: Indices, alpha: float) -> tuple[float, float]:

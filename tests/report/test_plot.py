@@ -9,6 +9,7 @@ from scipy import stats
 
 from robaudit import audit
 from robaudit._core.fit import fit
+from robaudit._core.inference import standard_error
 from robaudit._report.plot import figure_bytes, plot_brackets
 from tests.audit.samples import FORMULA, IV_FORMULA, as_regression, panel, refit
 from tests.oracles.enumeration import estimates_at
@@ -68,6 +69,30 @@ def test_the_t_statistic_and_its_critical_value_are_those_of_fresh_fits(target, 
     assert drawn["Smallest set found"] == pytest.approx([own.tvalues["x"] for own in fits])
     critical = [stats.t.ppf(0.975, own.df_resid_inference) for own in fits]
     assert np.abs(drawn["Critical value, 5%"][:-1]) == pytest.approx(critical)
+
+
+@pytest.mark.parametrize("unit", [None, "block"])
+@pytest.mark.parametrize(
+    ("target", "slope"), [("significance", -2.5), ("significance", 0.02), ("significant-flip", 0.5)]
+)
+def test_no_set_gets_past_the_envelope_of_the_t_statistic(target, slope, unit):
+    frame = panel(24, slope=0).assign(block=np.arange(24) // 2)
+    frame["y"] += (slope - refit(frame).params["x"]) * frame.x
+    result = audit(frame, FORMULA, target=target, cluster="block", unit=unit, max_k=2)
+    envelope, regression = lines(result.plot())["Certified envelope"], as_regression(frame)
+    assert len(envelope) == result.lower > 1
+    codes, vcov = frame.block.to_numpy() if unit else np.arange(24), result._examination.model.vcov
+    for size in range(1, result.lower):
+        for gone in combinations(range(codes.max() + 1), size):
+            fitted = fit(regression.select(kept := ~np.isin(codes, gone)))
+            error = standard_error(fitted, vcov.select(kept))
+            t, limit = fitted.estimate / error.value, envelope[size]
+            if target == "significant-flip":
+                assert t >= limit
+            else:
+                assert abs(t) >= abs(limit) if result.significant else abs(t) <= abs(limit)
+            if size == result.lower - 1 and not (target == "significance" and result.significant):
+                assert error.critical_value(0.05) <= abs(limit)
 
 
 @pytest.mark.parametrize("target", ["significance", "significant-flip"])

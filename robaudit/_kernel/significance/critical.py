@@ -27,10 +27,13 @@ class Factors:
     clusters is negative, and so are both of its bounds. Every `high` is +∞ if the counts of some
     removal might leave no standard error, and `low` covers only those that leave one. Whether a
     two-way variance is negative does not show in the counts, and is the caller's to rule out.
+
+    critical: c is at most this wherever there is a standard error.
     """
 
     high: tuple[float, ...]
     low: tuple[float, ...]
+    critical: float = np.inf
 
 
 class _Range(NamedTuple):
@@ -123,14 +126,14 @@ class CriticalFactors:
         # From here on, only removals that leave a standard error count.
         rows, spare, free = _at_least(rows, 2), _at_least(spare, 1), _at_least(free, 1)
         groups = [_at_least(way, 2) for way in groups]
-        common = _product(
-            self._critical_square(spare, free, groups), self._row_factor(rows, free, parameters)
-        )
+        square = self._critical_square(spare, free, groups)
+        common = _product(square, self._row_factor(rows, free, parameters))
         terms = [_product(common, factor) for factor in self._cluster_factors(groups)]
         terms = [_Range(least * (1 - _SAFETY), most * (1 + _SAFETY)) for least, most in terms]
         terms[2:] = [_Range(-most, -least) for least, most in terms[2:]]
         high = tuple(float(term.most) if is_sure else np.inf for term in terms)
-        return Factors(high, tuple(float(term.least) for term in terms))
+        critical = float(np.sqrt(square.most * (1 + _SAFETY)))
+        return Factors(high, tuple(float(term.least) for term in terms), critical)
 
     def _most_pruned(self, k: int, removed: int) -> int:
         """The most singletons that a removal leaves, as one exposes the next.

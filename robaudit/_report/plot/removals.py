@@ -15,7 +15,7 @@ from robaudit._result.records import PlainResult, population
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-HATCHED: dict[str, Any] = {
+_HATCHED: dict[str, Any] = {
     "facecolor": "#EDF5FA",
     "edgecolor": "#8FC0DD",
     "hatch": "///",
@@ -50,7 +50,7 @@ def draw_limit(axes: "Axes", limit: Floats, far_edge: Floats | float) -> None:
     """The envelope from k = 0, and the area from it to `far_edge`, which no set can reach."""
     marker = "." if _is_short(limit) else ""
     axes.plot(limit, color=PROVEN, linewidth=1.8, label="Certified envelope", marker=marker)
-    axes.fill_between(range(len(limit)), limit, far_edge, label="Proven out of reach", **HATCHED)
+    axes.fill_between(range(len(limit)), limit, far_edge, label="Proven out of reach", **_HATCHED)
 
 
 def draw_found(axes: "Axes", sizes: Indices, values: Floats) -> None:

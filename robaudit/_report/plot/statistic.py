@@ -7,7 +7,6 @@ import numpy as np
 from robaudit._audit.statistic import StatisticCurves
 from robaudit._report.plot.canvas import AS_TEXT, NEUTRAL, label
 from robaudit._report.plot.removals import (
-    HATCHED,
     draw_axis,
     draw_bracket,
     draw_found,
@@ -31,11 +30,11 @@ def draw_statistic(axes: "Axes", result: PlainResult, curves: StatisticCurves) -
     low, high = np.clip([np.nanmin(shown), np.nanmax(shown)], -most, most)
     axes.set_ylim(low - 0.1 * (high - low) * (low < 0), high + 0.1 * (high - low) * (high > 0))
 
-    if len(curves.limit):
-        beyond = -curves.limit if result.significant else np.full(len(curves.limit), 2 * most)
-        draw_limit(axes, side * curves.limit, side * beyond)
-    elif result.lower > 1:
-        axes.axvspan(0, result.lower - 1, label="Proven too few", **HATCHED)
+    if len(curves.limit) and result.target == "significance" and result.significant:
+        draw_limit(axes, side * curves.limit, -side * curves.limit)
+    elif len(curves.limit):
+        far = -side if len(sides) > 1 else side
+        draw_limit(axes, far * curves.limit, far * max(2 * most, curves.limit.max()))
     if result.upper is not None:
         draw_found(axes, curves.sizes, curves.values)
     known = ~np.isnan(curves.critical)
