@@ -18,6 +18,7 @@ from robaudit._audit.proof import (
 )
 from robaudit._audit.stages import audit_stages
 from robaudit._certify.enumeration import WORK_LIMIT, enumerate_sets, will_screen, work_of_all_sets
+from robaudit._certify.significance import VerdictBound
 from robaudit._certify.unit_significance import SweptBound
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
@@ -40,6 +41,7 @@ class Bracket:
     threshold: None for a target about significance.
     proofs: the sign problems behind the certificates. Empty if there is none to prove.
     stages: an IV's reduced form and first stage.
+    verdicts: the proofs about significance by rows, one for each way to change the verdict.
     swept: the proof about significance by whole units.
     """
 
@@ -49,6 +51,7 @@ class Bracket:
     proofs: tuple[Proof, ...] = ()
     stages: tuple[Stage, ...] = ()
     swept: SweptBound | None = None
+    verdicts: tuple[VerdictBound, ...] = ()
 
     def __post_init__(self) -> None:
         require_order(self.certificates, sizes(self.sets))

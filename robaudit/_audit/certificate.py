@@ -25,6 +25,11 @@ def certificate_of(examination: Examination) -> bytes:
     )
     if (swept := examination.bracket.swept) is not None and swept.lower > 1:
         parts += (ProofPart(0.0, 0, (), {"sweep": SweepProof(swept.lower - 1)}),)
+    parts += tuple(
+        ProofPart(0.0, 0, (), {"verdict": bound.proof})
+        for bound in examination.bracket.verdicts
+        if bound.proof is not None and "scores" in result.certificates
+    )
     data, question = result.data, question_of(result.options)
     return certificate_bytes(
         Certificate(result.version, data.sha256, data.rows_used, question, parts)

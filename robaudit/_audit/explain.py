@@ -7,6 +7,7 @@ from robaudit._audit.features import awkward_features, has_unequal_weights
 from robaudit._audit.limits import hard_limits
 from robaudit._audit.proof import Proof
 from robaudit._audit.unit_limits import unit_findings
+from robaudit._audit.verdict_limits import end_of_score_bound
 from robaudit._data.wording import counted, listed
 from robaudit._model import Model
 from robaudit._result.options import Options
@@ -54,7 +55,7 @@ def explain(
             else "None is needed."
         )
         findings.append(Finding("exact", message, remedy))
-    elif bracket.certificates and stopped in (None, "max-k"):
+    elif (bracket.certificates or bracket.verdicts) and stopped in (None, "max-k"):
         findings += _end_of_proof(model, bracket, options)
     return (*findings, *features)
 
@@ -68,19 +69,14 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
             f"{counted(bracket.stages[1].lower - 1, model.noun)}.",
             "Audit the reduced form, which does not depend on the first stage.",
         )
-    if options.target == "significant-flip" and bracket.proofs:
+    if options.target == "significance" or "scores" in bracket.certificates:
+        yield from end_of_score_bound(model, bracket, options)
+    elif options.target == "significant-flip":
         yield Finding(
             "target",
-            "Beyond small sets, the certificate covers only the change of sign, and significance "
-            f"on the other side usually takes more {model.noun}s.",
+            "The certificate covers only the change of sign here, and significance on the other "
+            f"side usually takes more {model.noun}s.",
             "Report both ends of the bracket.",
-        )
-    elif not bracket.proofs:
-        yield Finding(
-            "budget",
-            f"Every set of up to {counted(bracket.lower - 1, model.noun)} was ruled out. Those of "
-            f"{bracket.lower} are too many to try, or one is too near the target to tell.",
-            "Each further one takes many times the --effort. Report both ends of the bracket.",
         )
     elif options.method in ("acre", "ohare"):
         yield Finding(

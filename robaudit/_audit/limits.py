@@ -3,6 +3,7 @@
 from robaudit._audit.bracket import Bracket
 from robaudit._audit.effort import Effort
 from robaudit._audit.unit_limits import no_enclosure
+from robaudit._audit.verdict_limits import no_score_bound
 from robaudit._core.dense import is_quickly_dense
 from robaudit._data.wording import counted
 from robaudit._model import Model
@@ -27,7 +28,7 @@ def limit_notes(
 def hard_limits(
     model: Model, bracket: Bracket, options: Options, stopped: Stop | None
 ) -> list[Finding]:
-    is_early = stopped in ("time-limit", "interrupt") and options.target != "significance"
+    is_early = stopped in ("time-limit", "interrupt")
     uncovered = no_enclosure if model.has_groups else _uncertified
     findings = (
         None if is_early else uncovered(model, bracket, options),
@@ -38,15 +39,10 @@ def hard_limits(
 
 def _uncertified(model: Model, bracket: Bracket, options: Options) -> Finding | None:
     regression = model.regression
+    if options.target == "significance":
+        return no_score_bound(model, bracket, options)
     if bracket.certificates or bracket.upper == 1:
         return None
-    if options.target == "significance":
-        return Finding(
-            "target",
-            "Significance is proven by trying every set, which was not possible here, so nothing "
-            "above 1 is certified.",
-            "It needs the method auto, and at most 600 levels beside the largest factor.",
-        )
     if regression.is_iv and not regression.is_ratio and options.method in ("acre", "ohare"):
         instruments = counted(regression.instruments.shape[1], "instrument")
         regressors = counted(1 + regression.endogenous.shape[1], "endogenous regressor")

@@ -124,7 +124,7 @@ def examine_model(
             *(f"{own.message} {own.remedy}" for own in findings),
             *limit_notes(model, bracket, options, stopped),
         ),
-        aims=tuple(proof.aim for proof in bracket.proofs),
+        aims=(*(own.aim for own in bracket.proofs), *(own.aim for own in bracket.verdicts[:1])),
         options=options,
         witness=witness,
     )

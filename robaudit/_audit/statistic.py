@@ -1,22 +1,30 @@
 """The t statistic against removals: along the smallest set, and what no set can do to it."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import stdtr
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import smallest
 from robaudit._audit.run import Examination
+from robaudit._certify.significance import bound_verdict
 from robaudit._core.arrays import Floats, Indices
 from robaudit._core.fit import fit_cost
 from robaudit._core.goals import Significance, refit
 from robaudit._core.inference import StandardError
 from robaudit._kernel.significance.critical import CriticalFactors
+from robaudit._kernel.significance.rows import VerdictProblem
 from robaudit._model import Model
 
 # The path has at most so many points, and their fresh fits this many nominal seconds.
 _MOST_POINTS, _PATH_WORK = 80, 2.0
+# Levels between the statistic and the critical value, each of which gives the envelope one step.
+_STEPS = 5
+# Quantiles are not relied on for stricter levels than this.
+_STRICTEST = 1e-30
 
 
 @dataclass(frozen=True)
@@ -48,11 +56,11 @@ def trace_statistic(examination: Examination, effort: Effort) -> StatisticCurves
                 tests[size] = test
         tests[best.size] = _test(best.estimate, best.error, alpha)
     values, critical = np.array(list(tests.values())).T
-    limit = _limit(examination, abs(values[0]), critical[0])
+    limit = _limit(examination, abs(values[0]), critical[0], effort)
     return StatisticCurves(np.array(list(tests), dtype=np.intp), values, critical, limit)
 
 
-def _limit(examination: Examination, start: float, critical: float) -> Floats:
+def _limit(examination: Examination, start: float, critical: float, effort: Effort) -> Floats:
     """What the audit's bound implies: below it, t keeps to its side of each set's critical value.
 
     The full sample's is the least of those, since no removal adds degrees of freedom.
@@ -61,13 +69,38 @@ def _limit(examination: Examination, start: float, critical: float) -> Floats:
     if result.lower == 1:
         return np.empty(0)
     if result.target == "significance" and result.significant:
-        return np.array([start, *[critical] * (result.lower - 1)])
+        limit = np.array([start, *[critical] * (result.lower - 1)])
+        return _in_steps(examination, limit, effort) if "scores" in result.certificates else limit
     unit, alpha = None if model.unit is None else model.unit.codes, result.options.alpha or 0.0
     factors = CriticalFactors(model.vcov, alpha, model.regression.rows, model.fit.rank, unit)
     sizes = np.unique(np.linspace(1, result.lower - 1, _MOST_POINTS).round().astype(np.intp))
     most = np.array([factors.at(size).critical for size in sizes.tolist()])
     first = start if result.target == "significance" else -start
     return np.append(first, most[np.searchsorted(sizes, np.arange(1, result.lower))])
+
+
+def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats:
+    """The same holds at any stricter level, so each that is proven gives the envelope a step."""
+    result, model, error, covered = (
+        examination.result,
+        examination.model,
+        examination.model.standard_error,
+        1,
+    )
+    assert error is not None
+    for step, value in enumerate(np.linspace(limit[0], limit[1], _STEPS + 2)[1:-1].tolist()):
+        alpha = 2 * float(stdtr(error.degrees, -value))
+        # Removals lower the statistic ever more slowly, so a straight line aims high enough.
+        most = math.ceil((result.upper or result.lower) * (step + 1) / (_STEPS + 1))
+        if alpha > _STRICTEST and covered <= (most := min(most, result.lower - 1)):
+            problem = VerdictProblem(model.regression, model.fit, model.vcov, alpha, 0)
+            with effort.share(1 / (_STEPS - step)) as budget:
+                bound = bound_verdict(
+                    problem, most=most, budget=budget, known=covered - 1, quick=True
+                )
+            limit[covered : bound.lower] = error.critical_value(alpha)
+            covered = max(covered, bound.lower)
+    return limit
 
 
 def _test_without(model: Model, removed: Indices, alpha: float) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from robaudit._audit.bracket import Bracket, bracket_threshold, find_sets, with_suggestions
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import Sets, sizes, smallest, upper_bound, weakest
-from robaudit._audit.significance_enumeration import with_enumeration
+from robaudit._audit.significance import with_verdict_bounds
 from robaudit._core.goals import Significance, Threshold
 from robaudit._errors import InputError
 from robaudit._model import Model
@@ -69,15 +69,15 @@ def _bracket_significance(model: Model, most: int, effort: Effort) -> Bracket:
     if goal.flip:
         bracket = _bracket_flip(model, goal, most, effort)
     else:
-        bracket = Bracket(None, {}, find_sets(model, goal, most, effort, 1.0))
-    return with_enumeration(model, goal, bracket, most, effort)
+        bracket = Bracket(None, {}, find_sets(model, goal, most, effort))
+    return with_verdict_bounds(model, goal, bracket, most, effort)
 
 
 def _bracket_flip(model: Model, goal: Significance, most: int, effort: Effort) -> Bracket:
     """A flip must pass through a change of sign."""
     require_other_sign(model)
     sets = find_sets(model, goal, most, effort)
-    with effort.share(0.9):
+    with effort.share(0.7):
         most = upper_bound(sets) or most
         sign_sets = find_sets(model, Threshold(0.0), most, effort)
         sign = bracket_threshold(model, 0.0, sign_sets, most, effort)

@@ -16,13 +16,14 @@ import numpy as np
 from robaudit._certificate.records import Certificate
 from robaudit._errors import InternalError
 from robaudit._kernel.instruments import Cover
+from robaudit._kernel.significance.rows import VerdictProof
 from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.steps import Array
 from robaudit._kernel.units import UnitProof
 
 # The records that a file may name, with all those that their fields hold. One that is found only
 # in a part's `data` must be added here.
-_ROOTS: tuple[type, ...] = (Certificate, UnitProof, Cover, SweepProof)
+_ROOTS: tuple[type, ...] = (Certificate, UnitProof, Cover, SweepProof, VerdictProof)
 _SCALARS = (bool, int, float, str, types.NoneType)
 
 

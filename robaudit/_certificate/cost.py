@@ -14,6 +14,8 @@ from robaudit._core.regression import Regression
 from robaudit._kernel import Step, steps
 from robaudit._kernel.instruments import Cover
 from robaudit._kernel.instruments.either import Tree
+from robaudit._kernel.significance.rows import VerdictProof
+from robaudit._kernel.significance.rows import steps as verdict
 from robaudit._kernel.units.either import UnitLeaf, UnitTree
 
 # A proof may take the first many seconds or the second many rounds, at an effort of 1.
@@ -54,6 +56,36 @@ def excess(regression: Regression, proof: Sequence[Step], effort: float) -> str 
         if seconds < 0:
             return "time"
     return None
+
+
+def verdict_excess(regression: Regression, proof: VerdictProof, effort: float) -> str | None:
+    """`excess` for a proof about significance, of which each step counts as some rounds."""
+    rows, local = regression.rows, 1 + regression.slopes.shape[1]
+    levels = sum(effect.levels for effect in regression.effects)
+    levels += (local - 1) * len(np.unique(regression.bucket))
+    width = regression.controls.shape[1] + min(levels, _MOST_EXPANDED) + 1
+    seconds, depth = max(effort, 1.0) * max(_SECONDS, _ROUNDS * _round(rows, width)), 0
+    signs = [
+        step
+        for own in proof.steps
+        if isinstance(own, verdict.Lengthen)
+        for step in (steps.Narrow(0), *own.proof)
+    ]
+    for step in proof.steps:
+        if isinstance(step, verdict.Promote):
+            width += np.size(step.buckets)
+        depth += isinstance(step, verdict.Drop | verdict.Cap) - isinstance(step, steps.End)
+        if (depth + 8) * 4 * (rows + width) * (width + 10) > max(
+            _NUMBERS, 16 * _COPIES * rows * width
+        ):
+            return "memory"
+        rounds = len(step.slices) if isinstance(step, verdict.Weigh) else 1
+        seconds -= _round(rows, width) * rounds * (6 if isinstance(step, verdict.Press) else 0.3)
+        # Most passes over the hat matrix come after screening, and are cheap.
+        seconds -= (
+            rows**2 * 1e-8 * (isinstance(step, verdict.Pass) and step.kind == "hat" and not depth)
+        )
+    return "time" if seconds < 0 else excess(regression, signs, effort)
 
 
 def cover_steps(cover: Cover) -> list[Step]:

@@ -14,11 +14,11 @@ def intercepts(
 
     Both hold for all Δ in the row's interval.
     """
-    kept = residual**2 + _least(1 - curvature, -2 * residual - slope, rows.low, rows.high)
-    return kept, _least(-curvature, -slope, rows.low, rows.high)
+    kept = residual**2 + lowest(1 - curvature, -2 * residual - slope, rows.low, rows.high)
+    return kept, lowest(-curvature, -slope, rows.low, rows.high)
 
 
-def _least(a: Floats, b: Floats, low: Floats, high: Floats) -> Floats:
+def lowest(a: Floats, b: Floats, low: Floats, high: Floats) -> Floats:
     """The minimum of a·Δ² + b·Δ over low ≤ Δ ≤ high: at an end, or at the vertex."""
     vertex = np.minimum(np.maximum(b * (-0.5 / np.maximum(a, 1e-100)), low), high)
     ends = np.minimum((a * low + b) * low, (a * high + b) * high)

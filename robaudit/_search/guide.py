@@ -6,7 +6,7 @@ from functools import cached_property
 from robaudit._core.arrays import Indices
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
-from robaudit._core.goals import Threshold
+from robaudit._core.goals import Goal, Threshold
 from robaudit._core.inference import Vcov
 from robaudit._core.regression import Regression
 from robaudit._search.classic import first_crossing
@@ -32,7 +32,7 @@ class Guide:
 
     regression: Regression
     fitted: Fit
-    goal: Threshold
+    goal: Goal
     most: int
     budget: Budget
     vcov: Vcov | None = None
@@ -55,7 +55,10 @@ class Guide:
         return None if self.best is None else self.best.size
 
     def _search(self, order: Indices, *, is_due: bool) -> None:
-        if self._may_search and (is_due or not self._pursuit.removable.is_iterative):
+        if not isinstance(self.goal, Threshold):
+            if self._may_search and len(order) <= self.most:
+                self._keep(self._pursuit.confirm(self._pursuit.by_influence(order)))
+        elif self._may_search and (is_due or not self._pursuit.removable.is_iterative):
             self._keep(first_crossing(self._pursuit, order[: self.most], self.budget))
         if self._may_search and is_due:
             pursuit, most, budget = self._pursuit, self.most, self.budget

@@ -16,6 +16,7 @@ from robaudit._core.goals import Significance
 from robaudit._core.problem import SignProblem
 from robaudit._errors import InputError
 from robaudit._kernel.instruments import System, problems_of
+from robaudit._kernel.significance.rows import VerdictProblem, verdict_problems
 from robaudit._result.options import METHODS, Options
 from robaudit._result.records import stages_of
 from robaudit._verify.subject import Subject
@@ -40,6 +41,8 @@ class Obligation:
 
 # The enclosure's lower bound for a problem. It need not go beyond the claim that it is given.
 Enclosed: TypeAlias = Callable[[Obligation, int], int]
+# The same for one way of changing a test's verdict.
+Scored: TypeAlias = Callable[[VerdictProblem, int], int]
 
 
 @dataclass
@@ -51,6 +54,7 @@ class BoundsReview:
 
     subject: Subject
     enclosed: Enclosed
+    scored: Scored
     budget: Budget
     repeated: list[str] = field(default_factory=list)
     _tried: dict[tuple[Obligation, str], dict[int, int]] = field(default_factory=dict)
@@ -91,9 +95,20 @@ class BoundsReview:
         for (name, stage), own in stages:
             if stage.lower not in _of_methods(stage.certificates).values():
                 yield f"{name}.lower", stage.lower, self._by_any_method(own, stage.lower)
-        if result.lower not in _of_methods(result.certificates).values():
+        scored = result.certificates.get("scores", 1)
+        yield "certificates.scores", scored, (by_scores := self._by_scores(scored))
+        if result.lower not in (scored, *_of_methods(result.certificates).values()):
             bounds = (self._jointly(*side, result.lower) for side in sides.items())
-            yield "lower", result.lower, self._by_tests(min(bounds, default=1), result.lower)
+            proven = by_scores if scored > 1 else min(bounds, default=1)
+            yield "lower", result.lower, self._by_tests(proven, result.lower)
+
+    def _by_scores(self, claim: int) -> int:
+        model, goal = self.subject.model, self.subject.goals[0]
+        if claim <= 1 or not isinstance(goal, Significance):
+            return 1
+        return min(
+            self.scored(own, claim) for own in verdict_problems(model.regression, model.fit, goal)
+        )
 
     def _by_method(self, own: Obligation, method: str, claim: int) -> int:
         """The method's bound; no more work is done once that reaches the claim."""

@@ -6,13 +6,21 @@ from functools import partial
 from pathlib import Path
 
 from robaudit._certificate import Certificate, ProofPart, question_of, read_certificate
-from robaudit._certificate.cost import cover_excess, cover_moves, cover_steps, excess
+from robaudit._certificate.cost import (
+    cover_excess,
+    cover_moves,
+    cover_steps,
+    excess,
+    verdict_excess,
+)
 from robaudit._core.budget import Budget
 from robaudit._core.problem import SignProblem
 from robaudit._data.wording import counted, listed
 from robaudit._errors import InputError
 from robaudit._kernel import InvalidStep, Step, replay
 from robaudit._kernel.instruments import Cover, System, check_cover
+from robaudit._kernel.significance.rows import VerdictProblem, VerdictProof, replay_verdict
+from robaudit._kernel.significance.rows.steps import Lengthen
 from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.units import UnitProof, replay_units
 from robaudit._kernel.units.agenda import UnitProblem
@@ -55,7 +63,9 @@ class CertificateCheck:
     def __call__(self, subject: Subject) -> list[str]:
         if faults := list(self._mix_ups()):
             return faults
-        review = BoundsReview(subject, lambda own, _: self._enclosed(own, subject), self.budget)
+        review = BoundsReview(
+            subject, lambda own, _: self._enclosed(own, subject), self._scored, self.budget
+        )
         shortfalls = review.shortfalls(self.comparisons)
         if subject.model.has_groups:
             enclosed, swept = partial(self._by_units, subject), partial(self._swept, subject)
@@ -110,6 +120,28 @@ class CertificateCheck:
             self._refusals.append(f"The kernel refuses the proof by units: {error}.")
             return 1
 
+    def _scored(self, problem: VerdictProblem, _claim: int) -> int:
+        found = (part.data.get("verdict") for part in self._certificate.parts)
+        proofs = (
+            own for own in found if isinstance(own, VerdictProof) and own.side == problem.side
+        )
+        if (proof := next(proofs, None)) is None:
+            return 1
+        self._steps += sum(
+            len(step.proof) if isinstance(step, Lengthen) else 1 for step in proof.steps
+        )
+        if (
+            lacking := verdict_excess(problem.regression, proof, self.result.options.effort)
+        ) is None:
+            try:
+                return replay_verdict(problem, proof, self.budget) + 1
+            except InvalidStep as error:
+                self._refusals.append(f"The kernel refuses the proof about significance: {error}.")
+                return 1
+            except MemoryError:
+                lacking = "memory"
+        raise self._too_large(lacking)
+
     def _swept(self, subject: Subject, _claim: int) -> int:
         found = (part.data.get("sweep") for part in self._certificate.parts)
         if (proof := next((own for own in found if isinstance(own, SweepProof)), None)) is None:
@@ -137,7 +169,10 @@ class CertificateCheck:
                 return 1
             except MemoryError:
                 lacking = "memory"
-        raise InputError(
+        raise self._too_large(lacking)
+
+    def _too_large(self, lacking: str) -> InputError:
+        return InputError(
             f"{self.path} is too large: its steps would take far more {lacking} than finding a "
             "proof does. Get it again, or verify without --certificate."
         )
@@ -152,7 +187,10 @@ class CertificateCheck:
         result = self.result
         if self._steps:
             yield f"The kernel accepted the certificate's {counted(self._steps, 'step')}."
-        if max(result.certificates.get(name, 1) for name in ("enclosure", "sweep")) < result.lower:
+        if (
+            max(result.certificates.get(name, 1) for name in ("enclosure", "sweep", "scores"))
+            < result.lower
+        ):
             best = [name for name, lower in result.certificates.items() if lower == result.lower]
             source = "several methods together" if "combined" in best else _named(best)
             yield f"The lower bound comes from {source}, and not from the certificate alone."

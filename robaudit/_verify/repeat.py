@@ -8,6 +8,7 @@ from functools import partial
 from robaudit._audit.proof import sizes
 from robaudit._certify.enclosure import Enclosure, enclose
 from robaudit._certify.instruments import Covered, find_cover
+from robaudit._certify.significance import bound_verdict
 from robaudit._certify.units import UnitBound, bound_by_rows, bound_units
 from robaudit._core.budget import Budget
 from robaudit._core.fit import Fit
@@ -15,6 +16,7 @@ from robaudit._core.goals import Goal, Threshold
 from robaudit._core.regression import Regression
 from robaudit._kernel import InvalidStep
 from robaudit._kernel.instruments import System
+from robaudit._kernel.significance.rows import VerdictProblem
 from robaudit._kernel.significance.units import SweepProof
 from robaudit._kernel.units.agenda import UnitProblem
 from robaudit._model import Model
@@ -34,7 +36,9 @@ _SAME_RELEASE, _OTHER_RELEASE = 1.5, 4.0
 def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> list[str]:
     """The lower bounds that cannot be proven again, or else the sizes that are not found again."""
     result, model = subject.result, subject.model
-    review = BoundsReview(subject, _Prover(subject, budget), budget)
+    review = BoundsReview(
+        subject, _Prover(subject, budget), partial(_scored, subject, budget), budget
+    )
     shortfalls = review.shortfalls(comparisons)
     if model.has_groups:
         enclosed, swept = partial(_by_units, subject, budget), partial(_swept, subject, budget)
@@ -46,6 +50,24 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     if unproven or model.has_groups:
         return unproven
     return list(_unrepeated(result, model, subject.goals, budget))
+
+
+def _scored(subject: Subject, budget: Budget, problem: VerdictProblem, claim: int) -> int:
+    """From the recorded aim it retraces the run; else it aims at the claim."""
+    result, model, proven = subject.result, subject.model, 1
+    effort = (
+        _SAME_RELEASE if result.version == __version__ else _OTHER_RELEASE
+    ) * result.options.effort
+    for most in dict.fromkeys(max(aim, claim - 1) for aim in (*result.aims[-1:], 0)):
+        guide = Guide(model.regression, model.fit, subject.goals[0], most, budget)
+        bound = bound_verdict(
+            problem, most=most, budget=budget, effort=effort, enough=claim - 1, follow=guide
+        )
+        if (proven := max(proven, bound.lower)) >= claim or (
+            guide.best and guide.best.size < claim
+        ):
+            break
+    return proven
 
 
 def _swept(subject: Subject, budget: Budget, claim: int) -> int:

@@ -37,7 +37,7 @@ MUTANTS = [
     (view._squares_on_ball, "savings", "+ norm", "+ 0.99 * norm"),
     (view.View.of, "squeeze", "(1 + INFLATE)", "0.99"),
     (view.View.halved, "steady", "residual / 2", "residual / 1.98"),
-    (parabolas._least, "parabolas", "-0.5 /", "-0.45 /"),
+    (parabolas.lowest, "parabolas", "-0.5 /", "-0.45 /"),
     (parabolas._loss_by_charge, "rows", "return loss", "return 0.9 * loss"),
     (parabolas._loss_by_count, "rows", "return loss", "return 0.99 * loss"),
     (parabolas._loss_by_count, "rows", "forgone[:, 1:]", "forgone[:, :-1]"),

@@ -4,7 +4,7 @@ import numpy as np
 
 from robaudit._core.arrays import Floats
 from robaudit._kernel import Claim
-from robaudit._kernel.region import Pencil
+from robaudit._kernel.region import Pencil, Quadratic
 from robaudit._kernel.steps import Shrink
 
 # The places on the pencil's ladder whose ellipsoids narrow the intervals.
@@ -19,6 +19,12 @@ def shrunk(claim: Claim, *, damped: bool = False) -> tuple[Claim, float]:
     cut = claim.cut
     if cut is None or claim.closed or not len(cut.gradient):
         return claim, 0.0
+    step, change = best_shrink(cut, damped=damped)
+    return claim.then(step), change
+
+
+def best_shrink(cut: Quadratic, *, damped: bool) -> tuple[Shrink, float]:
+    """The step to the smallest ellipsoid, and the change in the mean log axis."""
     changes = _log_sizes(cut.pencil)
     best = int(changes.argmin())
     change = min(float(changes[best]), 0.0)
@@ -26,7 +32,7 @@ def shrunk(claim: Claim, *, damped: bool = False) -> tuple[Claim, float]:
     floor = cut.constant - 1e-7 * (abs(cut.constant) + float(cut.pencil.size))
     multipliers = cut.pencil.ladder()[np.append(best, _FOR_INTERVALS)]
     shortest = np.exp(_DAMPING[0] * change - _DAMPING[1]) if damped else 0.0
-    return claim.then(Shrink(floor, multipliers, float(shortest) if change else 1.0)), change
+    return Shrink(floor, multipliers, float(shortest) if change else 1.0), change
 
 
 def _log_sizes(pencil: Pencil) -> Floats:
