@@ -70,7 +70,8 @@ def _limit(examination: Examination, start: float, critical: float, effort: Effo
         return np.empty(0)
     if result.target == "significance" and result.significant:
         limit = np.array([start, *[critical] * (result.lower - 1)])
-        return _in_steps(examination, limit, effort) if "scores" in result.certificates else limit
+        is_by_rows = "scores" in result.certificates and not model.has_groups
+        return _in_steps(examination, limit, effort) if is_by_rows else limit
     unit, alpha = None if model.unit is None else model.unit.codes, result.options.alpha or 0.0
     factors = CriticalFactors(model.vcov, alpha, model.regression.rows, model.fit.rank, unit)
     sizes = np.unique(np.linspace(1, result.lower - 1, _MOST_POINTS).round().astype(np.intp))
@@ -96,7 +97,12 @@ def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats
             problem = VerdictProblem(model.regression, model.fit, model.vcov, alpha, 0)
             with effort.share(1 / (_STEPS - step)) as budget:
                 bound = bound_verdict(
-                    problem, most=most, budget=budget, known=covered - 1, quick=True
+                    problem,
+                    most=most,
+                    budget=budget,
+                    known=covered - 1,
+                    effort=min(effort.options.effort, 1.0),
+                    quick=True,
                 )
             limit[covered : bound.lower] = error.critical_value(alpha)
             covered = max(covered, bound.lower)

@@ -55,8 +55,8 @@ def test_found_and_proven_are_kept_apart(results, brackets, start, end):
 @pytest.mark.parametrize(
     ("reals", "end"),
     [
-        ((10, 28), "within both ranges."),
-        ((9, None), "below that range."),
+        ((10, 28), "these data take 10 rows or 28 clusters, which is within both ranges."),
+        ((9, None), "these data fall below that range."),
         ((29, 9), "above the range for rows and below the range for clusters."),
     ],
 )

@@ -74,7 +74,11 @@ def _comparison(answers: Sequence[Answer]) -> list[str]:
             f"{place} the range for {thing(result)}s"
             for place, (result, _) in zip(places, compared, strict=True)
         )
+    subject = "these data fall"
+    if any(own.real != result.upper for result, own in compared):
+        reals = " or ".join(things(result, own.real) for result, own in compared)
+        subject = f"by the same quick search these data take {reals}, which is"
     return [
         f"In simulations with well-behaved errors, an effect of this strength takes {ranges} to "
-        f"flip; these data fall {outcome}."
+        f"flip; {subject} {outcome}."
     ]
