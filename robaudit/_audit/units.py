@@ -104,7 +104,7 @@ def bracket_units(model: Model, effort: Effort) -> tuple[Bracket, dict[str, floa
     if isinstance(asked := hunts[0].pursuit.goal, Significance):
         last = int(min(most + 1, hunts[0].upper, len(model.unit.labels)))
         sizes = range(max(certificates.values(), default=1), last)
-        swept = swept_bound(model, asked, sizes, effort, partial(hunts[0].offer, "branching"))
+        swept = swept_bound(model, asked, sizes, effort, hunts[0].offer)
         certificates |= {"sweep": swept.lower} if swept and swept.lower > 1 else {}
 
     hunts = sorted(hunts, key=lambda own: own.upper)

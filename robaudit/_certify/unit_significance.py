@@ -13,8 +13,8 @@ from robaudit._kernel.significance.units import Sweep, UnitQuestion, Way, pace, 
 
 # Nominal seconds at an effort of 1.
 SWEEP_WORK = 20.0
-# The largest size goes first for this many, and then gets this share.
-_HEAD_START, _TOP_SHARE = 1.0, 0.2
+# The smallest sizes go first for this many. Then the largest gets the next many, and this share.
+_FIRST, _HEAD_START, _TOP_SHARE = 0.15, 1.0, 0.15
 # A leap of several sizes is given up after this many, or thrice the last success.
 _PATIENCE = 0.5
 
@@ -56,7 +56,7 @@ def bound_by_sweeps(
             sweeps.bound.obstacle = "budget"
             break
         budget.report("enclosure", sum(spent) / allowed)
-        is_ahead = spent[0] >= _HEAD_START + _TOP_SHARE * sum(spent)
+        is_ahead = spent[1] < _FIRST or spent[0] >= _HEAD_START + _TOP_SHARE * sum(spent)
         turn = int(is_ahead and sweeps.safe + 1 < sweeps.most)
         spent[turn] += next(workers[turn], 1e-3)
     # Work that was given up may still be running, and must not change what is reported.
@@ -80,10 +80,11 @@ class _Sweeps:
             yield from self._attempt(self.most, float("inf"))
 
     def from_below(self) -> Iterator[float]:
-        """Each leap goes half way to the last size that was given up."""
+        """Each leap doubles the size, or goes half way to the last that was given up."""
         patience, hard = _PATIENCE, self.most
         while self.safe < self.most:
-            k = max((self.safe + min(hard, self.most)) // 2, self.safe + 1)
+            half_way = (self.safe + min(hard, self.most)) // 2
+            k = max(min(half_way, 2 * self.safe), self.safe + 1)
             spent = yield from self._attempt(k, patience if k > self.safe + 1 else float("inf"))
             if self.safe < k:
                 hard = k

@@ -114,6 +114,13 @@ def test_the_high_one_is_exact_for_clusters_of_a_balanced_panel():
     assert bounds.high == pytest.approx(exact(vcov, state >= 5, 50), rel=1e-6)
 
 
+def test_the_rank_that_goes_with_each_unit_is_not_lost_to_the_degrees_of_freedom():
+    pair = np.arange(80) // 2
+    vcov = Vcov("iid")
+    bounds = CriticalFactors(vcov, ALPHA, 80, 42, pair, np.ones(40, dtype=np.intp)).at(7)
+    assert bounds.high == pytest.approx(exact(vcov, pair >= 7, 35), rel=1e-6)
+
+
 def test_one_row_can_unravel_a_ring_of_pairs():
     rows = np.arange(40)
     ring = (rows // 2, (rows + 1) % 40 // 2)

@@ -8,7 +8,10 @@ import pytest
 
 import robaudit
 from robaudit._certificate import certificate_bytes, read_certificate
-from robaudit._kernel.significance.units import SweepProof
+from robaudit._core.budget import Budget
+from robaudit._kernel.significance.units import SweepProof, UnitQuestion, moments, ways_to
+from robaudit._search.units.beam import beam_search
+from tests.oracles import significance as oracle
 from tests.significance_problems import ERRORS, simulate
 
 FORMULA = "y ~ x + w | state + year"
@@ -73,6 +76,31 @@ def test_more_effort_never_widens_the_bracket(panel):
     assert results[0].lower < results[2].lower
     assert results[0].lower <= results[1].lower <= results[2].lower
     assert results[0].upper >= results[1].upper >= results[2].upper
+
+
+def test_the_beam_finds_the_smallest_set():
+    for seed, aim in enumerate(("lose", "gain") * 3):
+        problem = simulate(seed, "gaussian", errors="cluster", aim=aim, by_units=True)
+        goal, found = problem.goal, []
+        question = UnitQuestion(
+            problem.regression, problem.fit, goal.vcov, goal.alpha, problem.units
+        )
+
+        def offer(units, problem=problem, found=found):
+            verdict = oracle.without(problem.sample, [units], problem.units).verdict[0]
+            found += [len(units)] if verdict in oracle.wanted_verdicts(problem.sample) else []
+            return False
+
+        for way in ways_to(problem.fit, goal):
+            beam_search(question, way, 4, Budget(), offer)
+        assert min(found, default=None) == problem.truth(4)
+
+
+def test_without_gram_matrices_every_set_is_refitted_and_a_note_says_so(panel, monkeypatch):
+    monkeypatch.setattr(moments, "_MOST_NUMBERS", 0)
+    result = robaudit.audit(panel, FORMULA, **OPTIONS, effort=0.01)
+    assert result.lower == 2 and result.verify()
+    assert any("refit without every set" in note for note in result.notes)
 
 
 def test_a_lost_estimate_is_not_significant(panel):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from robaudit._kernel.significance.units import cuts, refits, spread
+from robaudit._kernel.significance.units import cuts, family, refits, spread
 from robaudit._kernel.significance.units.cases import OpenCases
 from robaudit._kernel.significance.units.family import Family
-from robaudit._kernel.significance.units.refits import BaseFits, Reach
+from robaudit._kernel.significance.units.refits import BaseFits, Denominator, Reach
 from tests.kernel.climbing import EXHAUSTIVE, TOLERANCE, worst_case
 from tests.kernel.test_mutants import mutate
 from tests.significance.unit_lemmas import LEMMAS
@@ -20,18 +20,24 @@ MUTANTS = [
     (Family.length, "squares", "+ most / 2", "+ most / 2.2"),
     (BaseFits.leverage, "shares", " + pieces.traces(self.inverse)", ""),
     (refits.shares, "shares", "spread + family.most(Affine.of(sign", "family.most(Affine.of(sign"),
-    (Reach.of, "moves", "1 / (1 - lost)", "1 + lost"),
+    (family.norm_bound, "norm", "** (1 / 32)", "** (1 / 31)"),
+    (refits._grown, "moves", "np.maximum(excess, 0) * grow", "0.0"),
+    (refits._grown, "moves", "held * most", "held * pull.most"),
     (Reach.of, "moves", " + pulls[X] * most", ""),
-    (Reach.of, "moves", " + pulls[A].times(pulls[X]) * grow", ""),
-    (Reach.of, "moves", "pulls[A].times(pulls[E]) * grow", "pulls[A].times(pulls[E]) * 0.0"),
+    (Reach.of, "span", "h.times(pulls[X])", "h.times(pulls[X]) * 0.0"),
+    (Reach.of, "span", "h.times(pulls[E])", "h.times(pulls[E]) * 0.0"),
+    (Denominator.most_over, "span", "/ self.least)", "/ typical)"),
     (Reach.numerator, "numerator", "np.sqrt(1 - self.lost)", "np.sqrt(1 - self.lost / 2)"),
     (Reach.numerator, "numerator", "np.sqrt(1 + self.gained)", "np.sqrt(1 + 0 * self.gained)"),
+    (Reach.numerator, "numerator", "_grown(family, pull, self.held, 1 / (1 - self.lost))", "pull"),
+    (Reach.along, "along", "Affine(on_base, ", "Affine(0 * on_base, "),
     (Reach.along, "along", "first + with_b", "first + with_b / 2"),
     (Reach.along, "along", "np.maximum(self.lost, self.gained)", "self.lost"),
     (Reach.along, "along", "np.abs(for_b[:, 0])", "0.0"),
     (Reach.swing, "swing", " + eta * pieces.leverage", ""),
     (Reach.swing, "swing", "eta * norms[..., A]", "eta * norms[..., A] / 2"),
-    (spread.squared_scores, "nested scores", "change.times(change)", "0.0"),
+    (spread._squared_change, "change", "norms * mosts", "norms * np.eye(3)[..., None] * mosts"),
+    (spread._squared_change, "change", "rest.times(rest)", "rest.times(rest) * 0.0"),
     (spread._moved, "nested scores", "-slope)", "0 * slope)"),
     (spread._alone, "flip", "2 * sizes * swing", "sizes * swing"),
     (spread._alone, "flip", "sizes - swing", "sizes - swing / 2"),
@@ -45,7 +51,9 @@ MUTANTS = [
     (spread.inflations, "inflation", "shared / room", "shared"),
     (spread.inflations, "inflation", "shared / (1 + gained[:, None])", "shared"),
     (cuts._width, "cut", "else -sense", "else sense"),
-    (cuts._with_root_above, "cut", "(0.5 / theta)", "(0.45 / theta)"),
+    (cuts.cut, "edge", "np.fmin(most, edge)", "np.fmin(most, 0.9 * edge)"),
+    (cuts.cut, "edge", "np.fmax(least, edge)", "np.fmax(least, 1.2 * edge)"),
+    (cuts._root_above, "cut", "(0.5 / theta)", "(0.45 / theta)"),
     (cuts._root_below, "cut", "(low + high)", "(2 * np.sqrt(low * high) + 1e-9)"),
     (OpenCases.pruned, "cases", "max(self.left - 1, 0)", "max(self.left - 2, 0)"),
     (OpenCases.split, "cases", "taken.gap - self.prices[parent, unit]", "taken.gap"),

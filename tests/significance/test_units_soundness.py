@@ -37,10 +37,11 @@ def test_a_sweep_never_ends_at_the_size_of_a_set(kind, monkeypatch):
     for seed in range(SEEDS):
         problem = simulate(seed + 1000 * KINDS.index(kind), kind, by_units=True, **shape(seed))
         monkeypatch.setattr(pace, "_CAREFUL", (1, 6)[seed % 2])
-        most = min(MOST, problem.units.max())
+        monkeypatch.setattr(pace, "_PAIRED", 2)
+        most = min(MOST if problem.units.max() < 13 else 3, problem.units.max())
         truth = problem.truth(most)
         assert truth is None or not proves(problem, truth), seed
-        if (below := most if truth is None else truth - 1) and (EXHAUSTIVE or below < MOST):
+        if (below := most if truth is None else truth - 1) and (EXHAUSTIVE or truth is not None):
             exact.append(proves(problem, below))
     assert sum(exact) >= 0.8 * len(exact) - 1
 

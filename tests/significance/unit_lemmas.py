@@ -14,7 +14,7 @@ from robaudit._core.regression import Regression
 from robaudit._kernel import InvalidStep
 from robaudit._kernel.significance.units import Way, cuts, spread
 from robaudit._kernel.significance.units.cases import OpenCases
-from robaudit._kernel.significance.units.family import Affine, Family
+from robaudit._kernel.significance.units.family import Affine, Family, norm_bound
 from robaudit._kernel.significance.units.moments import A, E, X, moments_of
 from robaudit._kernel.significance.units.refits import BaseFits, Reach, shares
 
@@ -65,10 +65,14 @@ class Scene:
         self.family, self.flips = draw_family(g)
         self.base = BaseFits.of(self.grams, self.family.kept)
         self.sets = BaseFits.of(self.grams, self.family.kept ^ self.flips)
+        self.span = np.array([[-np.inf, np.inf]])
+        if g.pick("has span", False, True):
+            self.span = np.array([[self.sets.estimate.min(), self.sets.estimate.max()]])
+            self.base = self.base.at(self.span.mean(axis=1) + g("offset") * np.ptp(self.span) / 4)
 
     @cached_property
     def reach(self):
-        reach = Reach.of(self.base, self.family, *shares(self.base, self.family))
+        reach = Reach.of(self.base, self.family, *shares(self.base, self.family), self.span)
         if not np.isfinite(reach.noise.scores).all():
             raise InvalidStep("no bound")
         return reach
@@ -142,6 +146,31 @@ def check_moves(g):
         raise InvalidStep("no columns")
     move = scene.moves[place].reshape(len(scene.flips), -1)
     return scene.excess_length(np.linalg.norm(move, axis=1) - 1e-7, length)
+
+
+def check_span(g):
+    scene = Scene(g)
+    scene.span = np.array([[-np.inf, np.inf]])
+    (low, high), estimates = scene.reach.span[0], scene.sets.estimate
+    return max(low - estimates.min(), estimates.max() - high) / (high - low + 1e-4)
+
+
+def check_norm(g):
+    matrix = g("matrix", 1, 4, 3) * g.power("columns", -2, 0, 3) * g.power("size", -30, 10)
+    return np.linalg.norm(matrix[0], 2) / norm_bound(matrix)[0] - 1
+
+
+def check_change(g):
+    """‖Y‖², the change in the base's scores."""
+    scene = Scene(g, ways=[g.pick("clusters", *CLUSTERS)])
+    (pieces,), sets = scene.grams.terms, scene.sets
+    seen, kept = scene.base.glimpse(pieces), 1.0 * scene.family.kept[:, pieces.unit]
+    clusters = spread._by_cluster(pieces, seen.scaled(kept))
+    bound = spread._squared_change(scene.reach, pieces, clusters, kept)
+    scores = pieces.by_cluster(pieces.products(sets.vectors[:, A], sets.vectors[:, E]) * kept)
+    truth = np.square(scores - clusters.scores).sum(axis=1)
+    scene.excess(truth, bound)
+    return (truth / (bound.at(scene.flips) + 1e-8)).max() - 1
 
 
 def check_numerator(g):
@@ -222,7 +251,7 @@ def check_cut(g):
     scene, way = Scene(g, kind, ways), Way(g.pick("way", -1, 0, 1, 2))
     reach, (numerator, *terms) = scene.reach, scene.fresh
     factors = np.array([1.0, 1.2, -1.1])[: len(terms), None] * g.power("factor", -1, 1)
-    bound, width = cuts.cut(reach, scene.vcov, way, factors, factors), factors[:, 0] @ terms
+    (bound, _), width = cuts.cut(reach, scene.vcov, way, factors, factors), factors[:, 0] @ terms
     if way is Way.NEGATIVE_VARIANCE:
         if len(terms) < 3:
             raise InvalidStep("one way")
@@ -232,11 +261,31 @@ def check_cut(g):
     return scene.excess(np.where(width < 0, -1e3, truth), bound)
 
 
+def check_edge(g):
+    """With the factor at which some set only just goes this way, its estimate is in the span."""
+    scene, way = Scene(g), Way(g.pick("way", -1, 0, 1))
+    scene.span, (numerator, term) = np.array([[-np.inf, np.inf]]), scene.fresh[:, 0]
+    if way * numerator < 0:
+        raise InvalidStep("the other sign")
+    factors = np.array([[numerator**2 / term]])
+    low, high = cuts.cut(scene.reach, scene.vcov, way, factors, factors)[1][0]
+    estimate = scene.sets.estimate[0]
+    return max(low - estimate, estimate - high) / (abs(estimate) + 1e-4)
+
+
 def check_cases(g):
     """Pruning and splitting lose no set that reaches the gap."""
     family, _ = draw_family(g)
     no = np.zeros(1, dtype=bool)
-    parts = family.live & False, family.live, family.prices, family.gap, no, no
+    parts = (
+        family.live & False,
+        family.live,
+        family.prices,
+        family.gap,
+        np.array([[0.0, 1.0]]),
+        no,
+        no,
+    )
     start = OpenCases(family.left, *parts)
     order = np.argsort(g("order", 1, UNITS) - 100 * family.live)
     counts = np.array([g.pick("count", 1, 2, 3)])
@@ -269,6 +318,9 @@ LEMMAS = {
         "squares": check_squares,
         "shares": check_shares,
         "moves": check_moves,
+        "span": check_span,
+        "norm": check_norm,
+        "change": check_change,
         "numerator": check_numerator,
         "along": check_along,
         "swing": check_swing,
@@ -279,6 +331,7 @@ LEMMAS = {
         "iid": check_iid,
         "inflation": check_inflation,
         "cut": check_cut,
+        "edge": check_edge,
         "cases": check_cases,
     }.items()
 }

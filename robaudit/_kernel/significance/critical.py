@@ -79,11 +79,21 @@ class _Partition:
 
 
 class CriticalFactors:
-    """`critical_factors` for many k. `rows` and `rank` are those of the fit on all rows."""
+    """`critical_factors` for many k. `rows` and `rank` are those of the fit on all rows.
+
+    own_ranks: (units,) the rank that surely goes with each unit, as that of its own effect does.
+    """
 
     def __init__(
-        self, vcov: Vcov, alpha: float, rows: int, rank: int, unit: Indices | None = None
+        self,
+        vcov: Vcov,
+        alpha: float,
+        rows: int,
+        rank: int,
+        unit: Indices | None = None,
+        own_ranks: Indices | int = 0,
     ) -> None:
+        self._spares = None if unit is None else np.sort(np.bincount(unit) - own_ranks)[::-1]
         counted = without_singletons(vcov.pruned, np.ones(rows, dtype=bool))
         self._vcov, self._alpha = vcov, alpha
         self._rows, self._full_rank = int(np.count_nonzero(counted)), rank
@@ -106,7 +116,8 @@ class CriticalFactors:
         fall = removed if least_rank is None else min(removed, self._full_rank - least_rank)
         rows = _Range(self._rows - removed - pruned, self._rows)
         # Pruning takes 1 from N and from the rank, and a removed row takes at most 1 from D.
-        spare = _Range(self._rows - self._rank - removed, self._rows - self._rank)
+        spent = removed if self._spares is None else min(removed, int(self._spares[:k].sum()))
+        spare = _Range(self._rows - self._rank - spent, self._rows - self._rank)
         groups = [
             _Range(way.count - self._most_emptied(way, k, removed, pruned), way.count)
             for way in self._groups

@@ -15,26 +15,34 @@ from robaudit._kernel.significance.units import spread
 from robaudit._kernel.significance.units.family import TINY, Affine, Family, lengths
 from robaudit._kernel.significance.units.moments import A, E
 from robaudit._kernel.significance.units.question import Way
-from robaudit._kernel.significance.units.refits import BaseFits, Reach
+from robaudit._kernel.significance.units.refits import BaseFits, Noise, Reach
 
 _TANGENTS = 3
 
 
-def cut(reach: Reach, vcov: Vcov, way: Way, high: Floats, low: Floats) -> Affine:
-    """A function that is at least 0 for every set of the family that goes this way.
+def cut(reach: Reach, vcov: Vcov, way: Way, high: Floats, low: Floats) -> tuple[Affine, Floats]:
+    """A function that is at least 0 for every set of the family that goes this way, and (b, 2)
+    the range of their estimates.
 
-    high, low: (terms, b) the critical factors. A case in which it is not finite has no cut.
+    high, low: (terms, b) the critical factors. Where the function is not finite, neither holds.
     """
     family, sign = reach.family, np.where(reach.base.estimate < 0, -1.0, 1.0)
+    least, most, noise = *reach.span.T, reach.noise
     if way.is_gain:
-        parts = [-part for part in _width(reach, vcov, -1, low)]
-        found = reach.numerator(np.full_like(sign, way)) + -_root_below(family, *parts)
+        root = _root_below(family, *(-part for part in _width(reach, vcov, -1, low)))
+        found = reach.numerator(np.full_like(sign, way)) + -root
+        edge = -reach.denominator.most_over(-root + noise.numerator) - noise.scores
+        least, most = (np.fmax(least, edge), most) if way > 0 else (least, np.fmin(most, -edge))
     elif way is Way.SMALL:
-        found = _with_root_above(family, reach.numerator(-sign), *_width(reach, vcov, 1, high))
+        numerator = reach.numerator(-sign)
+        root = _root_above(family, numerator, *_width(reach, vcov, 1, high))
+        found = numerator + root
+        edge = reach.denominator.most_over(root + noise.numerator) + noise.scores
+        least, most = np.fmax(least, -edge), np.fmin(most, edge)
     else:
         found = _width(reach, vcov, -1, low)[0]
-    is_valid = np.isfinite(reach.noise.scores) & (way.is_gain | np.isfinite(high[0]))
-    return found + np.where(is_valid, 0.0, np.nan)
+    is_valid = np.isfinite(noise.scores) & (way.is_gain | np.isfinite(high[0]))
+    return found + np.where(is_valid, 0.0, np.nan), np.column_stack([least, most])
 
 
 def _width(reach: Reach, vcov: Vcov, sense: int, factors: Floats) -> tuple[Affine, Affine]:
@@ -68,14 +76,14 @@ def _widened(square: Affine, error: Floats, sense: int) -> Affine:
     return square * (1 + sense * share) + (1 + 1 / share) * error**2
 
 
-def _with_root_above(family: Family, rest: Affine, first: Affine, second: Affine) -> Affine:
-    """At least rest + √(first·second), by √(PQ) ≤ (θ·P + Q/θ)/2 for the best of a few θ."""
+def _root_above(family: Family, beside: Affine, first: Affine, second: Affine) -> Affine:
+    """At least √(first·second), by √(PQ) ≤ (θ·P + Q/θ)/2. θ suits its sum with `beside`."""
     theta = np.sqrt(np.abs(second.constant) / (np.abs(first.constant) + TINY)) + TINY
-    best, height = rest + np.nan, np.full_like(theta, np.inf)
+    best, lowest = first + np.nan, np.full_like(theta, np.inf)
     for turn in range(_TANGENTS):
-        found = rest + first * (theta / 2) + second * (0.5 / theta)
-        flips = family.best_flips(found)
-        best, height = found.where(found.at(flips) < height, best), np.fmin(found.at(flips), height)
+        root = first * (theta / 2) + second * (0.5 / theta)
+        flips = family.best_flips(total := beside + root)
+        best, lowest = root.where(total.at(flips) < lowest, best), np.fmin(total.at(flips), lowest)
         ratio = np.abs(second.at(flips)) / np.maximum(first.at(flips), TINY) / theta**2
         theta = theta * np.clip(ratio, 0.25, 4) ** (0.5 / (1 + turn))
     return best
@@ -99,23 +107,27 @@ def _root_below(family: Family, first: Affine, second: Affine) -> Affine:
 def cleared(base: BaseFits, vcov: Vcov, way: Way, high: Floats, low: Floats) -> Mask:
     """(b,) which bases themselves surely do not go this way."""
     noise, numerator = base.noise(base.floor, base.denominator), base.estimate * base.denominator
-    if vcov.kind == "iid":
-        squares = base.products[:, [A, E], [A, E]].T
-        errors = np.array([noise.denominator, 3 * noise.size * noise.scores])
-        ends = np.maximum(squares + np.multiply.outer([-1, 1], errors), 0).prod(axis=1)
-        least, most = low[0] * ends[0], high[0] * ends[1]
-    else:
-        ends = np.array(
-            [_own_squares(base, vcov, place, noise.scores) for place in range(len(low))]
-        )
-        least, most = (ends * low[:, None]).min(axis=1), (ends * high[:, None]).max(axis=1)
-        least, most = least.sum(axis=0), most.sum(axis=0)
+    least, most = own_width(base, vcov, noise, high, low)
     is_valid = np.isfinite(noise.scores)
     if way.is_gain:
         is_short = way * numerator + noise.numerator < np.sqrt(np.maximum(least, 0))
         return np.asarray(is_valid & is_short)
     is_valid &= np.isfinite(high[0]) & (least >= 0)
     return np.asarray(is_valid & (np.abs(numerator) - noise.numerator > np.sqrt(most)))
+
+
+def own_width(
+    base: BaseFits, vcov: Vcov, noise: Noise, high: Floats, low: Floats
+) -> tuple[Floats, Floats]:
+    """(b,) the least and the most that W can be on the bases themselves."""
+    if vcov.kind == "iid":
+        squares = base.products[:, [A, E], [A, E]].T
+        errors = np.array([noise.denominator, 3 * noise.size * noise.scores])
+        ends = np.maximum(squares + np.multiply.outer([-1, 1], errors), 0).prod(axis=1)
+        return low[0] * ends[0], high[0] * ends[1]
+    ends = np.array([_own_squares(base, vcov, place, noise.scores) for place in range(len(low))])
+    least, most = (ends * low[:, None]).min(axis=1), (ends * high[:, None]).max(axis=1)
+    return least.sum(axis=0), most.sum(axis=0)
 
 
 def _own_squares(base: BaseFits, vcov: Vcov, place: int, error: Floats) -> Floats:

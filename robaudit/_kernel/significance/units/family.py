@@ -17,6 +17,8 @@ ROUNDING = 1e-9
 TINY = 1e-100
 # The multipliers that are tried for a case's cut. Any that are not negative are valid.
 _TRIALS = 3
+# They are tried only if its gap is this multiple of what the highest prices have to spare.
+NARROW = 0.5
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,11 @@ class Family:
         lead = top_set(self.prices * self.live, self.left)
         return lead, np.maximum((self.prices * lead).sum(axis=1) - self.gap, TINY)
 
+    @cached_property
+    def is_narrow(self) -> bool:
+        """Whether some cut rules out enough sets to be worth using."""
+        return bool((self.gap > NARROW * self._lead[1]).any())
+
     def by_removals(self, value: Affine) -> Affine:
         """The same function of which units a set removes, raised by an allowance for rounding."""
         terms = value.terms * self.sign
@@ -137,7 +144,7 @@ class Family:
         """
         best = top_sum(value.terms, self.left)
         chosen = np.zeros_like(best)
-        if self.is_careful:
+        if self.is_careful and self.is_narrow:
             (lead, slack), prices = self._lead, self.prices * self.live
             size = ROUNDING * (np.abs(self.gap) + np.abs(prices).sum(axis=1))
             floor = (value.terms * lead).sum(axis=-1)
@@ -195,7 +202,11 @@ def lengths(vectors: Floats) -> Floats:
 
 
 def norm_bound(matrices: Floats) -> Floats:
-    """(b,) at least each matrix's spectral norm: the eighth root of Σ singular value⁸."""
+    """(b,) at least each matrix's spectral norm: the 32nd root of Σ singular value³²."""
     square = matrices.mT @ matrices
-    square = square @ square
-    return np.asarray(np.einsum("bij,bij->b", square, square) ** 0.125 * (1 + ROUNDING))
+    scale = np.einsum("bii->b", square) + TINY
+    square /= scale[:, None, None]
+    for _ in range(3):
+        square = square @ square
+    root = np.einsum("bij,bij->b", square, square) ** (1 / 32)
+    return np.asarray(np.sqrt(scale) * root * (1 + ROUNDING))

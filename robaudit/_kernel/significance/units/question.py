@@ -10,7 +10,7 @@ import numpy as np
 from robaudit._core.arrays import NO_BUCKET, Floats, Indices, Mask, row_squares
 from robaudit._core.fit import Fit, fit
 from robaudit._core.goals import Significance, goal_sides
-from robaudit._core.inference import StandardError, Vcov, variance_terms
+from robaudit._core.inference import Counts, StandardError, Vcov, variance_terms
 from robaudit._core.regression import Regression
 from robaudit._kernel.significance.critical import CriticalFactors, Factors
 from robaudit._kernel.significance.units.moments import UnitGrams, moments_of
@@ -78,7 +78,8 @@ class UnitQuestion:
 
     @cached_property
     def _critical(self) -> CriticalFactors:
-        return CriticalFactors(self.vcov, self.alpha, len(self.unit), self.fitted.rank, self.unit)
+        own, rows = 0 if isinstance(self.form, str) else self.form.ranks, len(self.unit)
+        return CriticalFactors(self.vcov, self.alpha, rows, self.fitted.rank, self.unit, own)
 
     def factors(self, moments: UnitGrams, sizes: Indices) -> tuple[Floats, Floats]:
         """(terms, b) high and low, for sets of these sizes that leave every shared column."""
@@ -87,6 +88,16 @@ class UnitQuestion:
             self._factors[size] = self._critical.at(size, self.fitted.rank - fall)
         chosen = [self._factors[size] for size in sizes.tolist()]
         return np.array([own.high for own in chosen]).T, np.array([own.low for own in chosen]).T
+
+    def exact_factors(self, moments: UnitGrams, gone: Mask) -> tuple[Floats, Floats]:
+        """The same for (b, units) single sets, by their counts. NaN without a standard error."""
+        vcov, found = self.vcov, []
+        for own in gone:
+            counts = vcov.counts(~own[self.unit], self.fitted.rank - int(moments.ranks[own].sum()))
+            scales = vcov.scales(counts)[:, 0] / (counts.rows[0] if vcov.kind == "iid" else 1)
+            found.append(scales * _critical_square(vcov, counts, self.alpha))
+        factors = np.array(found).T
+        return factors + _SAFETY * np.abs(factors), factors - _SAFETY * np.abs(factors)
 
     def without(self, gone: Mask) -> Self | None:
         """The question on the other units, numbered afresh. None if the estimate is lost."""
@@ -112,6 +123,10 @@ class UnitQuestion:
         return False
 
 
+def _critical_square(vcov: Vcov, counts: Counts, alpha: float) -> float:
+    return StandardError(1.0, float(vcov.degrees(counts)[0])).critical_value(alpha) ** 2
+
+
 def is_clear(rest: UnitQuestion | None, way: Way) -> bool:
     """Whether the fresh fit of these rows misses this way by more than rounding can explain."""
     if rest is None:
@@ -128,7 +143,7 @@ def is_clear(rest: UnitQuestion | None, way: Way) -> bool:
     roots, error, drift = np.sqrt(variance_terms(fitted, vcov, counts)), *_fresh_errors(rest)
     spread = error + drift * roots
     ends = np.array([np.maximum(roots - spread, 0), roots + spread]) ** 2 * scales
-    square = StandardError(1.0, float(vcov.degrees(counts)[0])).critical_value(rest.alpha) ** 2
+    square = _critical_square(vcov, counts, rest.alpha)
     least, most = square * ends.min(axis=0).sum(), square * ends.max(axis=0).sum()
     if way.is_gain:
         return bool(most < 0 or way * fitted.estimate + error < np.sqrt(max(least, 0.0)))

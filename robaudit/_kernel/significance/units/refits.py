@@ -4,7 +4,7 @@ With a, x and e the base's residuals, a set's own are a − Zh and e − Zη −
 orthonormal on the base. Its estimate is N/D, and D = a·x is positive on the base.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -100,6 +100,14 @@ class BaseFits:
         products = vectors @ gram @ vectors.mT
         return cls(moments, kept, whitening, inverse, vectors, products, shift, floor)
 
+    def at(self, estimate: Floats) -> Self:
+        """The same with the residual of another estimate, for which a·e is not 0."""
+        move = estimate - self.estimate
+        mixing = np.tile(np.eye(self.vectors.shape[1]), (len(move), 1, 1))
+        mixing[:, E, X] = -move
+        vectors, products = mixing @ self.vectors, mixing @ self.products @ mixing.mT
+        return replace(self, vectors=vectors, products=products, shift=self.shift + move)
+
     @property
     def denominator(self) -> Floats:
         return self.products[:, A, X]
@@ -154,12 +162,44 @@ def shares(base: BaseFits, family: Family) -> tuple[Floats, Floats]:
     return np.maximum(lost, 0), np.maximum(gained, 0)
 
 
+def _grown(family: Family, pull: Length, held: Affine, grow: Floats) -> Length:
+    """The length of a move, which is at most that of its pull plus itself times λ⁺.
+
+    A set's own λ⁺ is at most `held`, and seldom at its largest where the pull is.
+    """
+    trial = pull.most * (1 + 0.6 * (grow - 1))
+    excess = family.most(pull.bound + held * trial) - trial
+    most = np.minimum(pull.most * grow, trial + np.maximum(excess, 0) * grow)
+    return Length(pull.bound * grow if family.is_paired else pull.bound + held * most, most)
+
+
+@dataclass(frozen=True)
+class Denominator:
+    """For every set of the family, D is within `error` of `middle`, and at least (b,) `least`."""
+
+    family: Family
+    middle: Affine
+    error: Affine
+    least: Floats
+
+    def most_over(self, value: Affine) -> Floats:
+        """(b,) at least value/D, if D > 0. For any t, that is t + (value − t·D)/D."""
+        family, typical = self.family, self.middle.constant
+        trial, best = family.most(value) / typical, np.full_like(typical, np.inf)
+        for _ in range(1 + family.is_careful):
+            excess = family.most(value + self.middle * -trial + self.error * np.abs(trial))
+            best = np.minimum(best, trial + np.maximum(excess, 0) / self.least)
+            trial = trial + excess / np.where(excess > 0, (typical + self.least) / 2, typical)
+        return np.asarray(best)
+
+
 @dataclass(frozen=True)
 class Reach:
     """How far the sets of a family move the fit. Nothing holds where `noise` is not finite.
 
-    units: the units on the base. lost, gained: `shares`.
+    units: the units on the base. lost, gained: `shares`. held: at least a set's own λ⁺.
     pull: the length of Σ sign·x·Z′a. h, eta, b: the lengths of the moves.
+    span: (b, 2) the least and the most that the estimate can be.
     """
 
     base: BaseFits
@@ -167,18 +207,21 @@ class Reach:
     units: Glimpse
     lost: Floats
     gained: Floats
+    held: Affine
     pull: Length
     h: Length
     eta: Length
     b: Length
+    denominator: Denominator
+    span: Floats
     noise: Noise
 
     @classmethod
-    def of(cls, base: BaseFits, family: Family, lost: Floats, gained: Floats) -> Self:
+    def of(cls, base: BaseFits, family: Family, lost: Floats, gained: Floats, span: Floats) -> Self:
         """With H = (I − Σ sign·x·Z′Z)⁻¹, a variable's fit moves by −H times the sum of its pulls.
 
         So an inner product falls by those of the flipped units, and by pull′·H·pull. That of a
-        and e, which was 0, becomes b·D.
+        and e becomes b·D. Only sets whose estimate lies within the (b, 2) `span` are covered.
         """
         units, sign = base.glimpse(base.moments.units), family.sign
         grow = np.where(lost <= MOST_SHARE, 1 / (1 - lost), np.nan)
@@ -186,16 +229,23 @@ class Reach:
             family.length(units.pulls[:, :, own], units.norms[..., own])
             for own in range(base.vectors.shape[1])
         ]
-        fall = Affine.of(sign * units.products[..., A, X]) + pulls[A].times(pulls[X]) * grow
-        denominator = base.denominator - np.maximum(family.most(fall), 0)
-        second = pulls[A].times(pulls[E]) * grow
-        ends = (family.most(Affine.of(way * sign * units.scores) + second) for way in (1, -1))
-        most = np.maximum(np.maximum(*ends), 0) / denominator
-        bound = (Affine.of(np.abs(units.scores)) + second) * (1 / denominator)
-        b = Length(bound * 0.0 + most if family.is_careful else bound, most)
-        eta = (pulls[E] + pulls[X] * most) * grow
-        noise = base.noise(base.floor / grow, denominator, most)
-        return cls(base, family, units, lost, gained, pulls[A], pulls[A] * grow, eta, b, noise)
+        held = Affine.of(units.leverage * (sign > 0))
+        h = _grown(family, pulls[A], held, grow)
+        middle = Affine(base.denominator, -sign * units.products[..., A, X])
+        error = h.times(pulls[X])
+        least = np.minimum(-family.most(-middle + error), base.denominator)
+        denominator = Denominator(family, middle, error, least)
+        first, second = Affine(base.products[:, A, E], -sign * units.scores), h.times(pulls[E])
+        low, high = (way * denominator.most_over(first * way + second) for way in (-1.0, 1.0))
+        noise = base.noise(base.floor / grow, least, np.maximum(np.abs(low), np.abs(high)))
+
+        ends = base.estimate + np.array([low - noise.scores, high + noise.scores])
+        span = np.column_stack([np.fmax(span[:, 0], ends[0]), np.fmin(span[:, 1], ends[1])])
+        most = np.abs(span - base.estimate[:, None]).max(axis=1) + noise.scores
+        b = Length(second * 0.0 + most, most)
+        eta = _grown(family, pulls[E] + pulls[X] * most, held, grow)
+        moves = pulls[A], h, eta, b
+        return cls(base, family, units, lost, gained, held, *moves, denominator, span, noise)
 
     def numerator(self, sense: Floats) -> Affine:
         """At least sense·N, for (b,) signs. The outcome's residual is y = e + estimate·x.
@@ -210,10 +260,15 @@ class Reach:
         sizes = (np.einsum("bgd,bgd->b", part, part) + 1e-30 for part in (y, a))
         theta = (np.divide(*sizes) ** 0.25)[:, None, None]
         a, y = a * (theta / 2), y / (2 * theta)
-        p = (a - y) / np.sqrt(1 - self.lost)[:, None, None]
-        q = (a + y) / np.sqrt(1 + self.gained)[:, None, None] if family.is_paired else None
-        first = Affine(estimate * self.base.denominator, -family.sign * own) * sense
-        return first + family.squares(p, q) + self.noise.numerator
+        if family.is_paired:
+            p = (a - y) / np.sqrt(1 - self.lost)[:, None, None]
+            second = family.squares(p, (a + y) / np.sqrt(1 + self.gained)[:, None, None])
+        else:
+            pull = family.length(a - y, lengths(a - y))
+            second = pull.times(_grown(family, pull, self.held, 1 / (1 - self.lost)))
+        on_base = self.base.products[:, A, E] + estimate * self.base.denominator
+        first = Affine(on_base, -family.sign * own) * sense
+        return first + second + self.noise.numerator
 
     def along(self, for_h: Floats, for_eta: Floats, for_b: Floats) -> Affine:
         """At least for_h·h + for_eta·η + for_b·b, with shapes (b, d), (b, d) and (b,).
@@ -227,8 +282,15 @@ class Reach:
         first = -sign * (by_h + by_eta + for_b * units.scores)
         with_b = b * np.abs(by_x + for_b * units.products[..., A, X])
         share = np.maximum(self.lost, self.gained)
-        second = (self.h * lengths(for_h) + self.eta * lengths(for_eta)).bound * share
-        return Affine.of(first + with_b) + second + self.pull.times(self.eta) * np.abs(for_b[:, 0])
+        moves = self.h * lengths(for_h) + self.eta * lengths(for_eta)
+        held = Length(Affine.of(units.leverage), share)
+        second = moves.bound * share if self.family.is_careful else moves.times(held)
+        on_base = for_b[:, 0] * self.base.products[:, A, E]
+        return (
+            Affine(on_base, first + with_b)
+            + second
+            + self.pull.times(self.eta) * np.abs(for_b[:, 0])
+        )
 
     def swing(self, pieces: Glimpse) -> Floats:
         """(b, pieces) the most that a score changes.

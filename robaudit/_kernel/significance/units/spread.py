@@ -3,11 +3,13 @@
 Each function gives at least `sense` times its quantity, where the sense is +1 or −1.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from robaudit._core.arrays import Floats, Mask
 from robaudit._core.inference import Vcov
-from robaudit._kernel.significance.units.family import Affine, Family, Length, lengths, norm_bound
+from robaudit._kernel.significance.units.family import TINY, Affine, Family, lengths, norm_bound
 from robaudit._kernel.significance.units.moments import A, E, Pieces, X
 from robaudit._kernel.significance.units.refits import BaseFits, Glimpse, Reach
 
@@ -30,9 +32,7 @@ def squared_scores(reach: Reach, pieces: Pieces, sense: int, factors: Floats) ->
     weights = 2 * sense * clusters.scores[:, pieces.cluster] * kept
     total = _moved(reach, pieces, clusters, weights * factors, sense)
     if sense > 0:
-        widest = np.max(clusters.leverage * pieces.by_cluster(factors, np.maximum), axis=1)
-        change = _change(reach, clusters, np.sqrt(widest))
-        total += change.times(change)
+        total += _squared_change(reach, pieces, clusters, factors * kept)
     scores, swing, sign = seen.scores, reach.swing(seen), reach.family.sign[:, pieces.unit]
     if pieces.is_nested:
         terms = _alone(np.abs(scores), swing, sense * sign, sense)
@@ -57,11 +57,33 @@ def _moved(reach: Reach, pieces: Pieces, clusters: Glimpse, weights: Floats, sen
     return first + reach.h.times(partner) + sense * lengths(scores) ** 2
 
 
-def _change(reach: Reach, clusters: Glimpse, widest: Floats) -> Length:
-    """‖Y‖. As the clusters' Z′Z add up to I, Σ (h′·Z′Z·η)² is at most max ‖Z′Z‖·‖h‖²‖η‖²."""
-    norms = [norm_bound(clusters.pulls[:, :, own]) for own in range(clusters.pulls.shape[2])]
-    by_h = norms[E] + reach.b.most * norms[X] + reach.eta.most * widest
-    return reach.h * by_h + reach.eta * norms[A] + reach.b * lengths(clusters.products[..., A, X])
+def _squared_change(reach: Reach, pieces: Pieces, clusters: Glimpse, factors: Floats) -> Affine:
+    """‖Y‖². Its linear part is Σ J·move, whose square is at most Σ ‖J′·J‖·‖move‖·‖move‖.
+
+    As for the rest, Σ (h′·Z′Z·η)² is at most ‖Σ ‖Z′Z‖·Z′Z‖·‖h‖²·‖η‖² over the clusters.
+    """
+    base, d, moves = reach.base, reach.base.moments.shared, (reach.h, reach.eta, reach.b)
+    slopes = clusters.products[..., A, X, None]
+    parts = clusters.pulls[:, :, E], clusters.pulls[:, :, A], slopes
+    norms = np.empty((3, 3, len(slopes)))
+    for first, second in combinations_with_replacement(range(3), 2):
+        norms[first, second] = norms[second, first] = norm_bound(parts[first].mT @ parts[second])
+    mosts = np.array([move.most for move in moves])
+    weights = (norms * mosts).sum(axis=1)
+    linear: Affine = (
+        moves[0].bound * weights[0] + moves[1].bound * weights[1] + moves[2].bound * weights[2]
+    )
+
+    heavy = pieces.weighted(clusters.leverage[:, pieces.cluster] * factors)[:, :d, :d]
+    widest = np.sqrt(norm_bound(base.whitening.mT @ heavy @ base.whitening))
+    by_x = (
+        np.sqrt(norms[1, 1])
+        if clusters.pulls.shape[2] == 2
+        else norm_bound(clusters.pulls[:, :, X])
+    )
+    rest = reach.h * (reach.b.most * by_x + reach.eta.most * widest)
+    share: Floats = (rest.most / np.sqrt((weights * mosts).sum(axis=0) + TINY)).clip(1e-9, 1e9)
+    return linear * (1 + share) + rest.times(rest) * (1 + 1 / share)
 
 
 def _alone(sizes: Floats, swing: Floats, sign: Floats, sense: int) -> Floats:

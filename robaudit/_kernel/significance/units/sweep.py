@@ -17,7 +17,7 @@ from robaudit._core.fit import fit_cost
 from robaudit._kernel.significance.units import pace
 from robaudit._kernel.significance.units.cases import OpenCases
 from robaudit._kernel.significance.units.cuts import cleared, cut
-from robaudit._kernel.significance.units.family import Affine, Family, top_set
+from robaudit._kernel.significance.units.family import Affine, Family, top_set, top_sum
 from robaudit._kernel.significance.units.moments import A, E, UnitGrams, X
 from robaudit._kernel.significance.units.question import UnitQuestion, Way, is_clear
 from robaudit._kernel.significance.units.refits import MOST_SHARE, BaseFits, Reach, shares
@@ -42,7 +42,7 @@ def sweep(question: UnitQuestion, ways: tuple[Way, ...], k: int) -> Sweep:
     """If this returns None, no set of 1 to k units changes the verdict in any of these ways."""
     for way in ways:
         start = OpenCases.among(np.ones(question.units, dtype=bool), k)
-        if (stuck := (yield from _Sweeper(question, way).run(start))) is not None:
+        if (stuck := (yield from _Sweeper(question, way, pace.Tactics(k)).run(start))) is not None:
             return stuck
     return None
 
@@ -70,6 +70,7 @@ class _Sweeper:
 
     question: UnitQuestion
     way: Way
+    tactics: pace.Tactics
     waiting: defaultdict[int, list[OpenCases]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self, start: OpenCases) -> Sweep:
@@ -98,7 +99,9 @@ class _Sweeper:
 
     def _next(self, moments: UnitGrams | None) -> OpenCases | None:
         """A full batch with the fewest units left, or else what there is with the most."""
-        sizes = {left: pace.batch(moments, left) for left, own in self.waiting.items() if own}
+        sizes = {
+            left: self.tactics.batch(moments, left) for left, own in self.waiting.items() if own
+        }
         if not sizes:
             return None
         full = [left for left, size in sizes.items() if sum(map(len, self.waiting[left])) >= size]
@@ -115,42 +118,53 @@ class _Sweeper:
         """Single sets: by their Gram matrices, and where those cannot tell by a fresh fit."""
         question, gone = self.question, cases.gone
         if moments is not None:
+            yield pace.test_cost(moments, len(gone))
+            gone = self._doubtful(gone, moments, question.factors(moments, gone.sum(axis=1)))
+        if moments is not None and len(gone):
+            yield pace.test_cost(moments, len(gone)) + pace.count_cost(question) * len(gone)
             with np.errstate(all="ignore"):
-                factors = question.factors(moments, gone.sum(axis=1))
-                gone = gone[
-                    ~cleared(BaseFits.of(moments, ~gone), question.vcov, self.way, *factors)
-                ]
-            yield pace.test_cost(moments, len(cases))
+                gone = self._doubtful(gone, moments, question.exact_factors(moments, gone))
         for own in gone:
             yield pace.FRESH * fit_cost(question.regression)
             if not is_clear(question.without(own), self.way):
                 return np.flatnonzero(own)
         return None
 
+    @np.errstate(all="ignore")
+    def _doubtful(self, gone: Mask, moments: UnitGrams, factors: tuple[Floats, Floats]) -> Mask:
+        return gone[~cleared(BaseFits.of(moments, ~gone), self.question.vcov, self.way, *factors)]
+
     def _bound(self, cases: OpenCases, moments: UnitGrams) -> Sweep:
         """Cut each case. Then it is closed, or waits for another cut, or is split."""
-        with np.errstate(all="ignore"):
-            after, weights, is_thin, cost = self._cut(cases, moments)
+        after, weights, is_thin, cost = self._cut(cases, moments, is_paired=False)
         yield cost
-        is_again = np.zeros(len(cases), dtype=bool)
-        if pace.is_careful(cases.left):
-            is_better = ~cases.has_cut | (after.slack < pace.PROGRESS * cases.slack)
-            is_again = after.has_cut & (after.slack > 0) & (is_better | ~cases.is_centred)
-            is_again &= ~is_thin
-            after = replace(after, is_centred=cases.is_centred | ~is_better)
-        self._add(after[is_again])
-        self._split(after[~is_again & ~is_thin], weights[~is_again & ~is_thin])
         for place in np.flatnonzero(is_thin):
             if (stuck := (yield from self._refresh(cases[place : place + 1]))) is not None:
                 return stuck
-        return None
+        is_open = ~is_thin & ~after.is_empty
+        cases, after, weights = cases[is_open], after[is_open], weights[is_open]
+        paired = None
+        if len(cases) and self.tactics.is_paired(moments, cases.left):
+            paired, _, _, cost = self._cut(after, moments, is_paired=True)
+            yield cost
+        self.tactics.note(moments, after, paired)
+        after = after if paired is None else paired
+        is_again, is_centred = pace.again(cases, after)
+        self._add(replace(after, is_centred=is_centred)[is_again])
+        self._split(after[~is_again], weights[~is_again])
+        # A cut's best set is a good guess, and one that goes this way ends the sweep early.
+        guesses = after[is_again & is_centred].best_sets()
+        return (yield from self._test(guesses, moments)) if len(guesses) else None
 
-    def _cut(self, cases: OpenCases, moments: UnitGrams) -> tuple[OpenCases, Floats, Mask, float]:
-        """The cases with new prices, each unit's weight in the base, the thin ones, the work."""
+    @np.errstate(all="ignore")
+    def _cut(
+        self, cases: OpenCases, moments: UnitGrams, *, is_paired: bool
+    ) -> tuple[OpenCases, Floats, Mask, float]:
+        """The cases with new prices, the units' weights for branching, the thin ones, the work."""
         question, left, live = self.question, cases.left, cases.live
         centre = top_set(cases.prices * live, left) & cases.is_centred[:, None]
         base = BaseFits.of(moments, ~cases.gone & ~centre)
-        modes = pace.is_careful(left), pace.is_paired(moments, left)
+        modes = pace.is_careful(left), is_paired
         family = Family(base.kept, live, left, cases.prices, cases.gap, *modes)
         is_thin = _is_thin(base) & cases.gone.any(axis=1) & ~cases.is_centred
         slopes = moments.units.products(base.vectors[:, A], base.vectors[:, X])
@@ -160,13 +174,20 @@ class _Sweeper:
             return cases, weights, is_thin, pace.start_cost(moments, family)
 
         factors = question.factors(moments, cases.gone.sum(axis=1) + left)
-        reach = Reach.of(base, family, lost, gained)
-        found = family.by_removals(cut(reach, question.vcov, self.way, *factors))
+        base = base.at(pace.likely_estimate(base, family, cases.span))
+        reach = Reach.of(base, family, lost, gained, cases.span)
+        found, span = cut(reach, question.vcov, self.way, *factors)
+        found = family.by_removals(found)
+        if family.is_careful:
+            weights = np.where(np.isfinite(found.terms), found.terms, weights)
         # Where both cuts are at least 0, so is any mean of them.
         old, multiplier = Affine(-cases.gap, cases.prices * live), family.relaxed(found)[1]
         found = (found + old * multiplier) * (1 / (1 + multiplier))
-        found = found.where(np.isfinite(found.at(live)) & ~is_thin, old)
-        after = replace(cases, prices=found.terms, gap=-found.constant)
+        is_valid = np.isfinite(found.at(live)) & ~is_thin
+        is_lower = ~cases.has_cut | (found.constant + top_sum(found.terms, left) < cases.slack)
+        found = found.where(is_valid & (is_lower | (not family.is_careful)), old)
+        span = np.where(is_valid[:, None], span, cases.span)
+        after = replace(cases, prices=found.terms, gap=-found.constant, span=span)
         return after, weights, is_thin, pace.cut_cost(moments, family)
 
     def _split(self, cases: OpenCases, weights: Floats) -> None:
@@ -184,15 +205,13 @@ class _Sweeper:
             return np.flatnonzero(gone)
         if rest is None:
             if not (self.way.is_gain and question.is_lost_for_good(gone)):
-                self._split(
-                    replace(case, is_tested=case.is_tested | True), np.ones(case.live.shape)
-                )
+                tested = replace(case, is_tested=np.ones(1, dtype=bool))
+                self._split(tested, np.ones(case.live.shape))
             return None
         yield pace.form_cost(rest)
-        stuck = yield from _Sweeper(rest, self.way).run(OpenCases.among(live[~gone], case.left))
-        return (
-            None if stuck is None else np.append(np.flatnonzero(gone), np.flatnonzero(~gone)[stuck])
-        )
+        start, others = OpenCases.among(live[~gone], case.left), np.flatnonzero(~gone)
+        stuck = yield from _Sweeper(rest, self.way, self.tactics).run(start)
+        return None if stuck is None else np.append(np.flatnonzero(gone), others[stuck])
 
 
 def _is_thin(base: BaseFits) -> Mask:
