@@ -33,10 +33,13 @@ def swept_bound(
     question = UnitQuestion(regression, model.fit, goal.vcov, goal.alpha, model.unit.codes)
     ways = ways_to(model.fit, goal)
     allowed = effort.options.effort * (_AFTER_SIGN if goal.flip else 1.0)
-    with effort.share(0.9) as budget:
-        bound = bound_by_sweeps(question, ways, sizes, budget, allowed, partial(offer, "branching"))
     with effort.share(1.0) as budget:
-        for way in ways if bound.obstacle and not budget.exhausted else ():
-            beam = partial(beam_search, question, way, sizes[-1], budget, partial(offer, "beam"))
-            budget.finish(beam)
-    return bound
+
+        def search(most: int) -> int:
+            for way in ways:
+                beam = partial(beam_search, question, way, most, budget, partial(offer, "beam"))
+                most = (budget.finish(beam) or most + 1) - 1
+            return most
+
+        branching = partial(offer, "branching")
+        return bound_by_sweeps(question, ways, sizes, budget, allowed, branching, search)

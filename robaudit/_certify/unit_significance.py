@@ -17,6 +17,8 @@ SWEEP_WORK = 20.0
 _FIRST, _HEAD_START, _TOP_SHARE = 0.15, 1.0, 0.15
 # A leap of several sizes is given up after this many, or thrice the last success.
 _PATIENCE = 0.5
+# After this many, a smaller set is worth looking for.
+_BEFORE_SEARCH = 2.0
 
 
 @dataclass
@@ -39,10 +41,13 @@ def bound_by_sweeps(
     budget: Budget,
     effort: float = 1.0,
     offer: Callable[[Indices], bool] = lambda _: False,
+    search: Callable[[int], int] | None = None,
 ) -> SweptBound:
     """Rule out these sizes, or as many as possible. The smaller ones are not worth a sweep.
 
     `offer` is shown each set that cannot be cleared, and says whether it reaches the goal.
+    `search` is called once if the sweeps take a while. It looks for a set of up to some size, and
+    returns the largest size that is still in question.
     """
     sweeps = _Sweeps(question, ways, sizes.start - 1, sizes.stop - 1, offer)
     workers = budget.paced(sweeps.from_top()), budget.paced(sweeps.from_below())
@@ -55,6 +60,9 @@ def bound_by_sweeps(
         if form_cost is None or budget.exhausted or sum(spent) > allowed:
             sweeps.bound.obstacle = "budget"
             break
+        if search is not None and sum(spent) > _BEFORE_SEARCH:
+            sweeps.most, search = search(sweeps.most), None
+            continue
         budget.report("enclosure", sum(spent) / allowed)
         is_ahead = spent[1] < _FIRST or spent[0] >= _HEAD_START + _TOP_SHARE * sum(spent)
         turn = int(is_ahead and sweeps.safe + 1 < sweeps.most)

@@ -19,10 +19,13 @@ _REFITTED, _NEAR = 3, 0.1
 
 def beam_search(
     question: UnitQuestion, way: Way, most: int, budget: Budget, offer: Callable[[Indices], bool]
-) -> None:
-    """Show `offer` sets of up to `most` units, small ones first, until it accepts one."""
-    if isinstance(grams := question.form, str) or way is Way.NEGATIVE_VARIANCE:
-        return
+) -> int | None:
+    """Show `offer` sets of up to `most` units, small ones first, until it accepts one.
+
+    Returns the size of that one.
+    """
+    if isinstance(grams := question.form, str) or way is Way.NEGATIVE_VARIANCE or not most:
+        return None
     units, batch = question.units, pace.Tactics(0).batch(grams, 0)
     scan = pace.test_cost(grams, units)
     width = min(int(_WORK / scan / min(most, _DEEPEST)), _WIDEST)
@@ -32,14 +35,15 @@ def beam_search(
         distances = np.full(len(sets), np.inf)
         for start in range(0, len(sets), batch):
             if budget.exhausted:
-                return
+                return None
             part = slice(start, start + batch)
             distances[part] = _distances(question, grams, way, sets[part], size)
         order = np.argsort(distances, kind="stable")[:width]
         near = order[distances[order] < _NEAR][:_REFITTED]
         if any(offer(np.flatnonzero(sets[place])) for place in near):
-            return
+            return size
         beam = sets[order]
+    return None
 
 
 @np.errstate(all="ignore")
