@@ -52,20 +52,20 @@ def studies(_: Path) -> None:
 def page(scratch: Path) -> None:
     night = STUDY["Nightlights"]
     night_file = Path(os.environ.get("ROBAUDIT_DATA", "data")) / night.file
+    demo = "reghdfe growth grant rainfall, absorb(district year) vce(cluster district)"
     cases = (
-        ("The demo", Path("datasets/demo.dta"), _formula("DEMO_FORMULA"), "district"),
-        (night.name, night_file, night.formula, "countrycode"),
+        ("`make demo`", Path("datasets/demo.dta"), (demo,)),
+        ("Nightlights, by country", night_file, (night.formula, "--cluster", "countrycode")),
     )
 
     def rows() -> Rows:
-        for name, data, formula, cluster in cases:
+        for name, data, regression in cases:
             if data.exists():
                 out = scratch / "page.html"
-                flags = "--cluster", cluster, "--out", out
-                run = python("-m", "robaudit", "report", data, formula, *flags)
-                yield name, cluster, *run.cost, f"{out.stat().st_size / 1e6:.1f} MB"
+                run = python("-m", "robaudit", "report", data, *regression, "--out", out)
+                yield name, f"{run.cpu:.1f} s", *run.cost, f"{out.stat().st_size / 1e6:.1f} MB"
 
-    header = "Regression", "Clusters", "Time", "Memory", "Page"
+    header = "Regression", "CPU time", "Time", "Memory", "Page"
     table("robaudit report (targets: the demo 30 s, Nightlights 90 s)", header, rows())
 
 
