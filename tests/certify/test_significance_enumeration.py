@@ -87,6 +87,21 @@ def test_the_ranges_hold_the_variance(errors):
     assert known > 300
 
 
+@pytest.mark.parametrize("errors", ["hc2", "hc3"])
+def test_a_saturated_row_that_no_level_shows_clears_no_set(errors):
+    """Its dummy is coded 1 and 2, and rounding often puts its leverage above 1."""
+    reached = 0
+    for seed in range(0, 12, 2):
+        problem = simulate(seed, "near-collinear", errors=errors, aim="gain")
+        sample = problem.sample
+        controls = np.column_stack([sample.controls, 1.0 + (np.arange(sample.rows) == seed)])
+        problem = replace(problem, sample=replace(sample, controls=controls))
+        truth = problem.truth(3)
+        assert tried(problem, 3).lower <= (truth or 4), seed
+        reached += truth is not None
+    assert reached >= 3
+
+
 @pytest.mark.parametrize("errors", ["hc1", "hc3", "cluster"])
 @pytest.mark.parametrize("kind", ["heavy tails", "iv"])
 def test_a_search_for_the_worst_case_of_the_expansion(kind, errors):

@@ -57,9 +57,11 @@ class Expansion:
             is_live = room < np.inf
             stretch = _inflation(vcov, room)
             self._most_leverage = downdater.leverage[is_live].max(initial=0.0)
-            # Only a row that the controls saturate is sure to stay so.
+            # Only a row that the controls saturate is sure to stay so. With no room, nothing is
+            # known; rounding can leave a saturated row less than none.
             stays = downdater.levels.alone(NO_ROWS)[0]
-            self._least_room = room.min() if (is_live | stays).all() else 0.0
+            is_known = (is_live | stays).all() and room.min() > SATURATED
+            self._least_room = room.min() if is_known else 0.0
         vectors = [mix.mix[:, 0] @ downdater.variables for mix in (start.loadings, start.residuals)]
         groupings = vcov.groupings or (np.arange(downdater.rows),)
         self._terms = [_Term.of(downdater, codes, stretch, *vectors) for codes in groupings]
