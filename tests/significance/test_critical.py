@@ -129,3 +129,13 @@ def test_one_row_can_unravel_a_ring_of_pairs():
     truth = exact(vcov, np.arange(50) > 0, 41)
     assert vcov.counts(np.arange(50) > 0, 41).rows == 10
     assert truth <= critical_factors(vcov, ALPHA, 50, 41, 1).high
+
+
+def test_small_units_can_leave_more_singletons_than_the_largest_leave_rows():
+    """Each row of three small units is paired with one of a large unit, which has 20 more."""
+    pair = np.arange(18)
+    effect = np.concatenate([pair, pair, np.full(20, 18)])
+    unit = np.concatenate([1 + pair % 3, np.zeros(38, dtype=int)])
+    vcov = Vcov("hc1", pruned=(effect,), correction=Correction(test="normal"))
+    bounds = CriticalFactors(vcov, ALPHA, 56, 20, unit).at(3, least_rank=20)
+    assert bounds.low <= exact(vcov, unit == 0, 20) <= bounds.high

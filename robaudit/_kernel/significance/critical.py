@@ -150,7 +150,8 @@ class CriticalFactors:
         """The most singletons that a removal leaves, as one exposes the next.
 
         Each empties a level of its own. So for every t up to their number, t levels are empty
-        when only `removed` + t rows are lost.
+        when only `removed` + t rows are lost. The rows that `removed` leaves are no limit, since
+        a smaller removal leaves more.
         """
         tried = 16
         while self._pruned:
@@ -161,7 +162,7 @@ class CriticalFactors:
                 if self._largest is not None:
                     most = np.minimum(most, effect.by_pruning(k, counts))
                 levels += most
-            fails = (levels < counts) | (counts > self._rows - removed) | (removed == 0)
+            fails = (levels < counts) | (removed == 0)
             if fails.any():
                 return int(np.argmax(fails))
             tried *= 8
