@@ -52,12 +52,16 @@ def repeat(comparisons: Mapping[str, int], budget: Budget, subject: Subject) -> 
     return list(_unrepeated(result, model, subject.goals, budget))
 
 
+def _patient_effort(result: PlainResult) -> float:
+    """A brief first attempt has the allowance of an effort of 1, even if less was asked for."""
+    patience = _SAME_RELEASE if result.version == __version__ else _OTHER_RELEASE
+    return patience * max(result.options.effort, 1.0)
+
+
 def _scored(subject: Subject, budget: Budget, problem: VerdictProblem, claim: int) -> int:
     """From the recorded aim it retraces the run; else it aims at the claim."""
     result, model, proven = subject.result, subject.model, 1
-    effort = (
-        _SAME_RELEASE if result.version == __version__ else _OTHER_RELEASE
-    ) * result.options.effort
+    effort = _patient_effort(result)
     for most in dict.fromkeys(max(aim, claim - 1) for aim in (*result.aims[-1:], 0)):
         guide = Guide(model.regression, model.fit, subject.goals[0], most, budget)
         bound = bound_verdict(
@@ -80,7 +84,7 @@ def _swept(subject: Subject, budget: Budget, claim: int) -> int:
 def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> int:
     """The enclosure by units. From the recorded aim it retraces the run; else it aims afresh."""
     assert subject.model.unit is not None
-    effort, needed = subject.result.options.effort, subject.result.certificates.get("enclosure", 1)
+    result, needed = subject.result, subject.result.certificates.get("enclosure", 1)
     prove: Callable[..., Covered | UnitBound]
     if isinstance(own.problem, System):
         prove = partial(find_cover, own.problem, enough=claim - 1)
@@ -88,7 +92,8 @@ def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> 
         ground = UnitProblem(own.problem, subject.model.unit.codes)
         prove = partial(bound_units, ground, enough=claim)
     proven = 1
-    for aim in dict.fromkeys((own.aim or claim - 1, needed - 1)):
+    attempts = (own.aim or claim - 1, result.options.effort), (needed - 1, _patient_effort(result))
+    for aim, effort in attempts:
         bound = prove(most=aim, budget=budget, effort=effort)
         proven = max(proven, bound.lower)
         if isinstance(bound, UnitBound) and bound.refusal and proven < needed:
@@ -128,13 +133,12 @@ class _Prover:
         """The bound, and whether a set turned up that is smaller than the claim."""
         result, model, budget = self.subject.result, self.subject.model, self.budget
         guide = Guide(model.regression, model.fit, Threshold(own.threshold), most, budget)
-        patience = _SAME_RELEASE if result.version == __version__ else _OTHER_RELEASE
         prove: Callable[..., Covered | Enclosure]
         if isinstance(own.problem, System):
             prove = partial(find_cover, own.problem)
         else:
             prove = partial(enclose, own.problem, decisive=claim)
-        effort = patience * result.options.effort
+        effort = _patient_effort(result)
         proof = prove(most=most, budget=budget, effort=effort, enough=claim - 1, follow=guide)
         return proof.lower, guide.best is not None and guide.best.size < claim
 
