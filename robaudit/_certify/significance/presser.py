@@ -18,8 +18,9 @@ from robaudit._kernel.significance.rows.reference import Reference
 from robaudit._kernel.significance.rows.steps import Press
 
 _NONE = np.empty(0, dtype=np.intp)
-# The spread moves this far towards one that has this share on the cut's weakest directions.
-_LEARNING, _WEAKEST = 0.4, 0.6
+# The spread moves this far towards one with these shares on the cut's weakest directions, and on
+# the region's longest. The rest is even.
+_LEARNING, _WEAKEST, _LONGEST = 0.4, 0.3, 0.4
 # A chord tilts by this share of how far the reference's score is outside its span.
 _TILTING = 0.8
 
@@ -59,12 +60,13 @@ class Presser:
         return self._finished(self._outlook(joint))
 
     def follow(self, cut: Quadratic, before: Floats, after: Floats) -> None:
-        """Lean the spread towards where the cut is weakest, given the region's old and new axes."""
+        """Lean the spread towards where the next cut must gain, given the old and new axes."""
         turn = np.linalg.solve(before, after)
         values, axes = np.linalg.eigh(-turn.T @ cut.matrix @ turn)
         weights = 1 / (values[-1] - values + 0.3 * np.abs(values).mean() + 1e-300)
-        weights = _WEAKEST * weights / weights.sum() + (1 - _WEAKEST) / len(weights)
-        self._spread = self._spread + _LEARNING * ((axes * weights) @ axes.T - self._spread)
+        weights = _WEAKEST * weights / weights.sum() + (1 - _WEAKEST - _LONGEST) / len(weights)
+        wanted = (axes * weights) @ axes.T + _LONGEST * after.T @ after / (after**2).sum()
+        self._spread = self._spread + _LEARNING * (wanted - self._spread)
 
     def _outlook(self, joint: Joint) -> Outlook:
         objective = Lagrangian.of(joint, self._step)

@@ -6,11 +6,10 @@ from copy import copy
 
 import numpy as np
 
-from robaudit._certify.enclosure.shrinking import best_shrink
 from robaudit._certify.enclosure.work import Paced
 from robaudit._certify.significance import costs
 from robaudit._certify.significance.presser import Presser
-from robaudit._certify.significance.squeezing import aligned, blended, fitted_to, reined_in
+from robaudit._certify.significance.squeezing import aligned, blended, fitted_to, shortest_shrink
 from robaudit._core.arrays import Indices
 from robaudit._kernel import InvalidStep
 from robaudit._kernel.significance.rows.joint import Joint
@@ -37,9 +36,8 @@ def press(claim: Verdict, presser: Presser | None = None) -> Paced[tuple[Verdict
             if claim.closed or (cut := claim.cut) is None:
                 break
             closer = min(deficit, 1e-100 + max(-float(cut.pencil.least()), 0.0))
-            (step, change), axes = best_shrink(cut, damped=True), claim.joint.region.axes
-            if (claim := reined_in(claim.then(step))).closed:
-                break
+            step, change = shortest_shrink(cut, axes := claim.joint.region.axes)
+            claim = claim.then(step)
             presser.follow(cut, axes, claim.joint.region.axes)
             changes.append(
                 min(change, math.log(closer / deficit + 1e-9) / 4) if changes else change

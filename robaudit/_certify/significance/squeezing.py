@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from robaudit._certify.enclosure.shrinking import best_shrink
-from robaudit._core.arrays import Floats, Indices, row_squares
+from robaudit._core.arrays import Floats, Indices
 from robaudit._kernel.region import Quadratic
 from robaudit._kernel.significance.rows.joint import Joint
 from robaudit._kernel.significance.rows.steps import Blend
@@ -17,8 +17,25 @@ _MOST_BLENDED = 8
 _BLENDS = ((1.0, 0.0), (1.0, 0.3), (1.5, 1.0))
 # What the log of the deficit counts for, beside the log of the next ellipsoid's size.
 _DEFICIT = 0.05
-# An ellipsoid that reaches this many half-widths of an interval is reined in, with this weight.
-_TOO_FAR, _GENTLY = 3.0, 6.0
+# A step's shortest log axis is at most this multiple of the change in the log size, less this much.
+_DAMPING = 3.0, 0.3
+
+
+def shortest_shrink(cut: Quadratic, axes: Floats) -> tuple[Shrink, float]:
+    """The step to the ellipsoid with the least sum of squared axes, and the change in its log root.
+
+    The ellipsoid of least volume would let a few weak directions grow far beyond the intervals.
+    """
+    pencil, step = cut.pencil, best_shrink(cut, damped=False)[0]
+    minima, curvatures, _ = pencil.completed(ladder := pencil.ladder())
+    lengths = ((axes @ pencil.vectors) ** 2).sum(axis=0)
+    squares = np.maximum(-minima, 1e-100)[:, None] / curvatures
+    changes = np.log(squares @ lengths / lengths.sum()) / 2
+    change = min(float(changes.min()), 0.0)
+    shortest = math.exp(_DAMPING[0] * change - _DAMPING[1]) if change else 1.0
+    return Shrink(
+        step.floor, np.append(ladder[changes.argmin()], step.multipliers[1:]), shortest
+    ), change
 
 
 def aligned(joint: Joint, directions: Floats) -> tuple[Indices, Floats, Floats]:
@@ -36,28 +53,23 @@ def blended(claim: Verdict) -> Verdict:
     values, axes = -cut.pencil.values[:_MOST_BLENDED], cut.pencil.vectors[:, :_MOST_BLENDED]
     places, moves, half = aligned(claim.joint, axes)
     typical, useful = np.abs(cut.pencil.values).mean(), moves > np.maximum(half, 1e-15)
-    best, found = _merit(cut), None
+    best, found = _merit(claim.joint, cut), None
     for scale, level in _BLENDS if useful.any() else ():
         weights = scale * np.maximum(values + level * typical, 0)[useful] / moves[useful] ** 2
-        if (merit := _merit(cut + claim.joint.squeeze(places[useful], weights))) < best:
+        if (
+            merit := _merit(claim.joint, cut + claim.joint.squeeze(places[useful], weights))
+        ) < best:
             best, found = merit, Blend(places[useful], weights)
     return claim if found is None else claim.then(found)
 
 
-def _merit(cut: Quadratic) -> float:
+def _merit(joint: Joint, cut: Quadratic) -> float:
     least = float(cut.pencil.least())
     return (
-        -math.inf if least >= 0 else best_shrink(cut, damped=False)[1] + _DEFICIT * math.log(-least)
+        -math.inf
+        if least >= 0
+        else shortest_shrink(cut, joint.region.axes)[1] + _DEFICIT * math.log(-least)
     )
-
-
-def reined_in(claim: Verdict) -> Verdict:
-    """With an ellipsoid that reaches less far beyond the interval that it exceeds most."""
-    joint, region = claim.joint, claim.joint.region
-    offsets = joint.design.columns @ region.centre - (region.high + region.low) / 2
-    radii = np.sqrt(np.append(row_squares(joint.a.moves), row_squares(joint.f.moves)))
-    excess = (np.abs(offsets) + radii) / (np.abs(region.high - region.low) / 2 + 1e-12)
-    return claim if excess.max() < _TOO_FAR else fitted_to(claim, int(excess.argmax()), _GENTLY)
 
 
 def fitted_to(claim: Verdict, place: int, weight: float) -> Verdict:
