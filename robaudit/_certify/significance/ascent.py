@@ -16,16 +16,20 @@ from robaudit._kernel.significance.rows.stage import VerdictProblem
 from robaudit._kernel.significance.rows.steps import Promote
 from robaudit._kernel.significance.rows.verdict import Verdict
 
-# One pass over the hat matrix may cost this much before any branch.
-_AFFORDABLE = 0.7
-# Attempts without branches close in on their limit to this share of it.
-_NEAR = 0.12
-# Branching on rows is tried up to the first size, and first up to the second.
+# One pass over the hat matrix may cost this much in a cheap attempt, and in a thorough one.
+_CHEAP, _AFFORDABLE = 0.03, 0.7
+# Those attempts close in on their limits to these shares, and this many rows.
+_ROUGH, _NEAR, _FEWEST_APART = 0.5, 0.12, 2
+# The thorough ones begin at this multiple of what the cheap ones proved, and grow by the second.
+_AMBITION, _ADVANCE = 1.8, 1.4
+# Branching on rows is tried up to the first size, and first up to the second. That is doubled beside
+# buckets, on which the joint ellipsoid gives most away.
 _FEW_ROWS, _VERY_FEW = 40, 7
 # What the first way of branching may spend before the other gets a turn.
 _FIRST_ALLOWANCE = 1.0
-# Buckets that the cells split become columns if they are this few; or the second many, if large.
-_FEW_BUCKETS, _SOME_BUCKETS = 12, 80
+# Buckets become columns if they have the first times k rows, and there are at most the second many.
+# Their means cost far more across clusters than across single rows.
+_FOR_CLUSTERS, _FOR_ROWS = (1.2, 80), (2.0, 12)
 
 
 @dataclass
@@ -52,42 +56,41 @@ class Ascent:
 
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem, `most` and `known` alone, never on the work allowed."""
-        k, failed = self.most, self.most + 1
-        while self.safe < (k := min(k, self.most)) and failed - self.safe > 1 + _NEAR * self.safe:
-            claim = yield from self._weighed(k)
-            if claim.is_trapped and not claim.closed:
+        yield from self._close_in(self.most, _ROUGH, is_thorough=False)
+        yield from self._close_in(round(_AMBITION * (self.safe + 1)), _NEAR, is_thorough=True)
+        self.is_first_pass = False
+        yield from self._branch()
+
+    def _close_in(self, k: int, gap: float, *, is_thorough: bool) -> work.Paced[None]:
+        """Try k without branches. Advance until a size fails, and then bisect."""
+        failed = None
+        while self.safe < (k := min(k, self.most)):
+            claim = yield from self._weighed(k, _AFFORDABLE if is_thorough else _CHEAP)
+            if is_thorough and claim.is_trapped and not claim.closed:
                 claim, presser = yield from press(claim)
                 self.leads += [] if presser is None else [presser.order]
             self._offer(claim)
             if not claim.closed:
                 failed, self.is_trapped = k, claim.is_trapped
-            is_far = claim.proven <= 0 and not claim.is_trapped
-            k = self.safe + max(1, (min(failed, self.most + 1) - self.safe) // (3 if is_far else 2))
-        self.is_first_pass = False
-        yield from self._branch()
+            if failed is None:
+                k = math.ceil(_ADVANCE * k)
+            elif failed - self.safe <= _FEWEST_APART + gap * self.safe:
+                return
+            else:
+                k = self.safe + max(1, (failed - self.safe) // (2 if claim.proven > 0 else 3))
 
     def _offer(self, claim: Verdict | None) -> None:
         if claim is not None and claim.safe > self.safe:
             self.best = claim
 
     def _start(self, k: int) -> Verdict:
-        claim, problem = Verdict.about(self.problem, k, self.budget), self.problem
-        bucket = problem.dense.bucket
-        names, sizes = np.unique(bucket[bucket >= 0], return_counts=True)
-        if problem.vcov.kind == "iid" or not len(names):
-            return claim
-        cells = problem.vcov.clusters or (np.arange(len(bucket)),)
-        pairs = max(len(np.unique((bucket * len(bucket) + own)[bucket >= 0])) for own in cells)
-        is_large = (
-            len(names) <= _SOME_BUCKETS and sizes.min() > 3 * k and bool(problem.vcov.clusters)
-        )
-        is_few = len(names) <= _FEW_BUCKETS and (sizes.min() > 2 * k or len(names) == 1)
-        return claim.then(Promote(names)) if pairs > len(names) and (is_few or is_large) else claim
+        claim, promoted = Verdict.about(self.problem, k, self.budget), _promoted(self.problem, k)
+        return claim.then(Promote(promoted)) if len(promoted) else claim
 
-    def _weighed(self, k: int) -> work.Paced[Verdict]:
+    def _weighed(self, k: int, affordable: float = _AFFORDABLE) -> work.Paced[Verdict]:
         claim = self._start(k)
         yield costs.stage_cost(claim)
-        return (yield from weigh(claim, _AFFORDABLE)).claim
+        return (yield from weigh(claim, affordable)).claim
 
     def _by_rows(self, k: int) -> work.Paced[Verdict | None]:
         return (yield from by_rows(self._start(k), self.leads.append)) if k <= _FEW_ROWS else None
@@ -100,7 +103,8 @@ class Ascent:
     def _branch(self) -> work.Paced[None]:
         """Branch and bound at ever larger sizes. The two ways to do it take turns."""
         ways: list[Callable[[int], work.Paced[Verdict | None]]] = [self._by_halving]
-        ways.insert(int(self.safe > _VERY_FEW), self._by_rows)
+        few = _VERY_FEW * (2 if self._start(1).scene.has_buckets else 1)
+        ways.insert(int(self.safe > few), self._by_rows)
         allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 8
         while self.safe < self.most:
             k = min(self.safe + advance, self.most)
@@ -118,3 +122,16 @@ class Ascent:
                 yield 0.0
                 if self.most >= k:
                     return
+
+
+def _promoted(problem: VerdictProblem, k: int) -> Indices:
+    """The large buckets that the cells split, whose means are better bounded as columns."""
+    bucket, clusters = problem.dense.bucket, problem.vcov.clusters
+    sizes, some = np.bincount(bucket + 1), np.zeros(bucket.max() + 2, dtype=np.intp)
+    is_split = np.full(len(sizes), problem.vcov.kind != "iid" and not clusters)
+    for cluster in clusters:
+        some[bucket + 1] = cluster
+        is_split |= np.bincount(bucket + 1, cluster != some[bucket + 1]) > 0
+    least, most = _FOR_CLUSTERS if clusters else _FOR_ROWS
+    large = np.flatnonzero((is_split & ((sizes > least * k) | (sizes == len(bucket))))[1:])
+    return large if len(large) <= most else large[:0]
