@@ -26,9 +26,10 @@ def lengths_cost(claim: Verdict) -> float:
 def hat_cost(claim: Verdict) -> float:
     scene = claim.scene
     (rows, width), free = _shape(claim), len(scene.free)
-    pairs = free**2 * (1.1e-8 * _variables(claim) + 6e-11 * width)
-    is_loose = scene.has_buckets and not scene.is_firm.all()
-    return lengths_cost(claim) + pairs + is_loose * free * rows * (6e-9 + 6e-11 * width)
+    each = free * (1.1e-8 * _variables(claim) + 6e-11 * width)
+    if scene.has_buckets and not scene.is_firm.all():
+        each += rows * (6e-9 + 6e-11 * width)
+    return 2 * lengths_cost(claim) + len(scene.speakers[0]) * each
 
 
 def ellipsoid_cost(claim: Verdict) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from robaudit._certify.significance.hinges import Hinges
-from robaudit._core.arrays import Floats, Mask, row_squares
+from robaudit._core.arrays import Floats, Mask, largest, row_squares
 from robaudit._kernel.significance.rows.objective import Lagrangian
 from robaudit._kernel.significance.rows.reference import Reference
 
@@ -14,6 +14,8 @@ from robaudit._kernel.significance.rows.reference import Reference
 _BLUR = 0.01
 # How often a tempting row is taken to flip.
 _TEMPTED = 0.2
+# Each bent row takes some concavity away. So about this many are bent for each that may go, and a few.
+_MOST_BENT, _FEW = 4, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,9 @@ class Outlook:
             self.objective.remainders,
         )
         saved = self.hinges.costs(gains + remainders) - self.hinges.costs(gains)
-        return np.asarray(saved + _TEMPTED * self.tempting * remainders > self.bend_costs)
+        worth = (saved + _TEMPTED * self.tempting * remainders) / (self.bend_costs + 1e-300)
+        most = largest(worth, _MOST_BENT * self.objective.joint.scene.left + _FEW)
+        return np.asarray(worth >= max(worth[most[-1]], 1.0))
 
     @cached_property
     def gains(self) -> Floats:

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, row_squares
+from robaudit._core.arrays import Floats, Indices, row_squares
 from robaudit._core.budget import Budget
 from robaudit._core.threads import map_threads
 from robaudit._kernel.significance.rows.intervals import Intervals
@@ -180,7 +180,10 @@ def by_ellipsoid(moved: Moved, price: float) -> Moved:
 
 
 def by_hat(variables: list[Moved], budget: Budget) -> list[Moved]:
-    """t_i = Σ_T H_ij·w_j + Σ X(H_i, w) for H = ZZᵀ. Each row i that may go sorts its terms."""
+    """t_i = Σ_T H_ij·w_j + Σ X(H_i, w) for H = ZZᵀ. Each row i that may go sorts its terms.
+
+    Or another does so for it, whose t is then within the distance of their z times ‖γ‖.
+    """
     scene = variables[0].scene
     stage, free, count = scene.stage, scene.free, len(scene.free)
     if not count or not stage.columns.shape[1]:
@@ -190,7 +193,9 @@ def by_hat(variables: list[Moved], budget: Budget) -> list[Moved]:
     parts = [(own.shifted.middle, own.shifted.half, own.loose) for own in variables]
     others = min(scene.left, count) - 1
 
-    def limits(part: slice) -> Floats:
+    speakers, speaker = scene.speakers
+
+    def limits(part: Indices) -> Floats:
         """(variables, 2, 2, i) the most that t falls and rises, anywhere and if row i goes."""
         require(not budget.exhausted, "the check was stopped")
         hat = columns[part] @ against
@@ -199,15 +204,17 @@ def by_hat(variables: list[Moved], budget: Budget) -> list[Moved]:
             pull, room = hat * middle, size * half
             if lengths is not None:
                 room += lengths * loose
-            found.append(
-                [_most(room - pull, part.start, others), _most(room + pull, part.start, others)]
-            )
+            found.append([_most(room - pull, part, others), _most(room + pull, part, others)])
         return np.array(found)
 
     step = max(4, _PIECE // count, columns.shape[1] // 8)
-    pieces = map_threads(limits, [slice(start, start + step) for start in range(0, count, step)])
-    moved = []
-    for own, (falls, rises) in zip(variables, np.concatenate(pieces, axis=3), strict=True):
+    pieces = map_threads(limits, np.split(speakers, range(step, len(speakers), step)))
+    distance, moved = np.sqrt(row_squares(columns - columns[speakers[speaker]])), []
+    for own, ends in zip(variables, np.concatenate(pieces, axis=3), strict=True):
+        is_spoken_for = speakers[speaker] != np.arange(count)
+        falls, rises = np.where(
+            is_spoken_for, ends[:, :1, speaker] + distance * own.radius, ends[..., speaker]
+        )
         low, high = own.anywhere.low.copy(), own.anywhere.high.copy()
         low[free], high[free] = -falls[0] - own.blur, rises[0] + own.blur
         going = Intervals(-falls[1] - own.blur, rises[1] + own.blur)
@@ -215,12 +222,12 @@ def by_hat(variables: list[Moved], budget: Budget) -> list[Moved]:
     return moved
 
 
-def _most(scores: Floats, start: int, others: int) -> Floats:
+def _most(scores: Floats, places: Indices, others: int) -> Floats:
     """(2, i) the largest sum of each row's (i, c) scores over any set, and over one that holds it.
 
-    A set has at most `others` + 1 rows. Row i's own score stands at start + i. It overwrites them.
+    A set has at most `others` + 1 rows. Row i's own score stands at places[i]. It overwrites them.
     """
-    diagonal = np.arange(len(scores)), start + np.arange(len(scores))
+    diagonal = np.arange(len(scores)), places
     own = scores[diagonal]
     scores[diagonal] = 0.0
     scores.partition(-others - 1, axis=1)

@@ -19,6 +19,7 @@ from robaudit._kernel.steps import Layout, Sealed, require
 
 # A bucket is firm while the rows that go from it cannot hold more than this share of its weight.
 _FIRM = 0.25
+_MANY_ROWS = 500
 _MOST_DENSE_ENTRIES = 2**27
 
 
@@ -184,6 +185,18 @@ class Scene(Sealed):
     @cached_property
     def unit(self) -> Floats:
         return self.stage.unit[self.free]
+
+    @cached_property
+    def speakers(self) -> tuple[Indices, Indices]:
+        """Some of the c rows, and (c,) for each row the place of one of those with about its z.
+
+        Categorical controls have few patterns. Otherwise every row speaks for itself.
+        """
+        columns, everyone = self.stage.columns[self.free], np.arange(len(self.free))
+        keys = np.round(columns @ np.sqrt(2 + np.arange(columns.shape[1])), 11)
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        is_worth_it = len(keys) > _MANY_ROWS and 2 * len(first) < len(keys)
+        return (first, which) if is_worth_it else (everyone, everyone)
 
     @cached_property
     def has_buckets(self) -> bool:
