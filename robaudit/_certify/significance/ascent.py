@@ -22,8 +22,8 @@ _CHEAP, _AFFORDABLE = 0.03, 0.7
 _ROUGH, _NEAR, _FEWEST_APART = 0.5, 0.12, 2
 # The thorough ones begin at this multiple of what the cheap ones proved, and grow by the second.
 _AMBITION, _ADVANCE = 1.8, 1.4
-# Branching on rows is tried up to the first size, and first up to the second. That is doubled beside
-# buckets, on which the joint ellipsoid gives most away.
+# Branching on rows is tried up to the first size, and first up to the second. That is doubled
+# beside buckets, on which the joint ellipsoid gives most away.
 _FEW_ROWS, _VERY_FEW = 40, 7
 # What the first way of branching may spend before the other gets a turn.
 _FIRST_ALLOWANCE = 1.0

@@ -14,7 +14,7 @@ from robaudit._kernel.significance.rows.reference import Reference
 _BLUR = 0.01
 # How often a tempting row is taken to flip.
 _TEMPTED = 0.2
-# Each bent row takes some concavity away. So about this many are bent for each that may go, and a few.
+# Each bent row takes some concavity away. So at most this many are bent per removal, and a few.
 _MOST_BENT, _FEW = 4, 30
 
 
