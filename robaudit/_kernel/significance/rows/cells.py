@@ -55,7 +55,7 @@ class ScoreCells:
 def split_charges(
     cells: ScoreCells, a: Moved, f: Moved, against: Intervals, squared: Floats
 ) -> Floats:
-    """(c,) charges whose sum over T is at least Σ_cells |against·L| + squared·L².
+    """(c,) charges whose sum over T is at least |Σ_cells against·L| + Σ_cells squared·L².
 
     `against` and `squared` ≥ 0 are (n,), the same for the kept rows of a cell. Each kept row of a
     split bucket adds u·w_a·m_f + u·w_f·m_a + u²·m_a·m_f to L. The buckets are bounded by count.

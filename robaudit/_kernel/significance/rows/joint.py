@@ -91,12 +91,12 @@ class Varying(Sealed):
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A region, as the rows of a scene see it. spans: limits on some cells' scores."""
+    """A region, as the rows of a scene see it. bare_spans: limits on some cells' scores over ω."""
 
     variances: Variances
     design: JointDesign
     region: Region
-    spans: Mapping[int, tuple[float, float]]
+    bare_spans: Mapping[int, tuple[float, float]]
     is_loss: bool
 
     @property
@@ -113,6 +113,15 @@ class Joint:
     def cell(self) -> Indices:
         """(c,)"""
         return self.cells.code[self.scene.free]
+
+    @cached_property
+    def spans(self) -> dict[int, tuple[float, float]]:
+        """Limits on those cells' scores."""
+        weights = {cell: float(self.weights[self.cells.firsts[cell]]) for cell in self.bare_spans}
+        return {
+            cell: (low * weights[cell], high * weights[cell])
+            for cell, (low, high) in self.bare_spans.items()
+        }
 
     @cached_property
     def is_spanned(self) -> Mask:

@@ -113,6 +113,18 @@ class Lagrangian:
         scores[list(self.joint.spans)] = self.chords
         return scores
 
+    @property
+    def _intercept(self) -> float:
+        """−‖r‖², but in a span the most that s² exceeds 2·chord·s, which is at one of its ends.
+
+        No chord is squared, since a huge one would round the span away.
+        """
+        joint = self.joint
+        ends = np.reshape(list(joint.spans.values()), (-1, 2))
+        gaps = (ends * (ends - 2 * self.chords[:, None])).max(axis=1)
+        others = self.reference.scores[~joint.is_spanned]
+        return float(gaps.sum() + joint.rounding * np.abs(gaps).sum() - others @ others)
+
     @cached_property
     def on_scores(self) -> Floats:
         """(n,) what multiplies each kept row's ã·f̃, for its cell's score."""
@@ -182,11 +194,7 @@ class Lagrangian:
         a, f, b, c = joint.a, joint.f, self.b, self.c
         constant = a.centre @ b.centre + f.centre @ c.centre
         if joint.is_loss:
-            ends = np.reshape(list(joint.spans.values()), (-1, 2))
-            gaps = ((ends - self.chords[:, None]) ** 2).max(axis=1).sum()
-            constant += self.root / 2 + joint.factor / (2 * self.root) * (
-                gaps - self._touching @ self._touching
-            )
+            constant += self.root / 2 + joint.factor / (2 * self.root) * self._intercept
         gradient = b.centre @ a.moves + a.centre @ b.moves + c.centre @ f.moves + f.centre @ c.moves
         gradient -= joint.in_each_cell(self._on_slopes * reference.goes) @ slopes
         on_a, on_f = (own[joint.cells.code, None] for own in self.on_moves)

@@ -66,7 +66,8 @@ class Verdict(Sealed):
     known: if given, the refits of a, x and e, in a scene that holds each of them.
     region, cut: if given, a joint ellipsoid that holds each one's refits, and a quadratic that is
         at most zero there.
-    spans: limits on each one's score in some cells, in the joint's units.
+    spans: limits on each one's score in some cells, in the joint's units but without ω. That falls
+        for HC2 and HC3 as rows are ruled out.
     path: how this follows from the start of its branch.
     origin: the claim and the step from which its branch began, or None for the whole proof.
     """
@@ -143,13 +144,8 @@ class Verdict(Sealed):
     def joint(self) -> Joint:
         setting = self.setting
         region = self.region or first_region(self.refits, self.reach)
-        return Joint(
-            self.scales.variances,
-            setting.design,
-            region,
-            self.spans,
-            is_loss=not setting.problem.side,
-        )
+        variances, is_loss = self.scales.variances, not setting.problem.side
+        return Joint(variances, setting.design, region, self.spans, is_loss=is_loss)
 
     def sliced(self, slices: tuple[steps.Slice, ...]) -> list[tuple[float, float, list[Condition]]]:
         """Slices that cover the estimate's reach, each with its conditions."""
@@ -209,7 +205,9 @@ class Verdict(Sealed):
             )
             return replace(self, region=joint.region.within(*limits), cut=None)
         cell = int(joint.cells.code[whole(step.row, 0, len(joint.cells.code) - 1)])
-        (low, high), limit = joint.span(cell), float(real(step.limit))
+        weight = float(joint.weights[joint.cells.firsts[cell]])
+        require(weight > 0, "the cell has no score")
+        low, high, limit = (own / weight for own in (*joint.span(cell), float(real(step.limit))))
         span = (
             (limit, max(high, limit))
             if bool(step.is_above) == is_beyond
