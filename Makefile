@@ -79,7 +79,8 @@ corpus: $(DEV) ## Score the regressions in CORPUS=folder; FLAGS="--jobs 2" and s
 exhaustive: $(DEV) ## Check the certificates on thousands of enumerated problems
 	ROBAUDIT_EXHAUSTIVE=1 "$(BIN)/pytest" tests/kernel tests/certify tests/audit/test_validity.py \
 		tests/units tests/model/test_rounding.py tests/commands/test_refusals.py \
-		tests/certificate/test_format.py tests/audit/test_effort.py tests/review -s
+		tests/certificate/test_format.py tests/audit/test_effort.py tests/review \
+		tests/significance -s
 
 $(SIMULATED_DIR)/%_simulated.csv: datasets/simulate.py | $(BASE)
 	"$(BIN)/python" -m datasets.simulate $* "$@"

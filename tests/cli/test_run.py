@@ -34,7 +34,7 @@ def test_json_on_standard_output_is_alone_there_and_equals_the_librarys(cli):
 @pytest.mark.parametrize("target", ["sign", "2sigma", "significance", "significant-flip"])
 def test_piped_output_fits_80_columns_and_holds_the_bounds(cli, formula, target):
     flags = ("--target", target, "--id", "name,g", "--explain", "--json", "out.json")
-    ran = cli("run", "panel.csv", formula, "--cluster", "village", *flags)
+    ran = cli("run", "panel.csv", formula, "--cluster", "village", "--effort", 0.03, *flags)
     result = json.loads(Path("out.json").read_text())
     assert ran.code == 0
     assert all(len(line) <= 80 and line == line.rstrip() for line in ran.out.splitlines())

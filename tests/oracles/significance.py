@@ -18,7 +18,7 @@ _BATCH = 1024
 
 @dataclass(frozen=True)
 class Sample:
-    """A regression with an intercept or effects, and its test.
+    """A regression and its test.
 
     regressors: (n, 1 + m), the audited one first. With instruments, all of them are endogenous.
     controls, instruments: (n, d) and (n, r). r = 0 means OLS.
@@ -28,6 +28,7 @@ class Sample:
         Whether they lie in them, and how many of their levels are redundant, is judged on all
         rows, as docs/commands.md says.
     is_large_sample: no small-sample factor, and a normal test.
+    has_intercept: False only without effects.
     """
 
     outcome: np.ndarray
@@ -42,6 +43,7 @@ class Sample:
     counts_nested: bool = False
     is_large_sample: bool = False
     alpha: float = 0.05
+    has_intercept: bool = True
 
     @property
     def rows(self):
@@ -124,6 +126,8 @@ def on_rows(sample, kept):
         kept = without_singletons(sample.effects, kept)
     root = np.sqrt(sample.weights)[:, None] * kept
     span = _Span(sample.effects, root)
+    if not sample.has_intercept:
+        span.unit, span.rank = 0 * span.unit, 0 * span.rank
     for column in sample.controls.T:
         span.add(root * column[:, None])
     estimate, loadings, residuals = _two_stages(sample, span, root)
