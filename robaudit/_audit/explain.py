@@ -74,7 +74,7 @@ def _end_of_proof(model: Model, bracket: Bracket, options: Options) -> Iterator[
     elif options.target == "significant-flip":
         yield Finding(
             "target",
-            "The certificate covers only the change of sign here, and significance on the other "
+            "The proof reaches no further than the change of sign, and significance on the other "
             f"side usually takes more {model.noun}s.",
             "Report both ends of the bracket.",
         )

@@ -117,9 +117,11 @@ def unit_findings(
     if options.target == "significant-flip" and bracket.lower != bracket.upper and not is_swept:
         yield Finding(
             "target",
-            "The certificate covers only the change of sign, and significance on the other side "
-            "usually takes more units.",
-            "Report both ends of the bracket.",
+            "The proof reaches no further than the change of sign, and significance on the other "
+            "side usually takes more units.",
+            "Raise effort, or report both ends of the bracket."
+            if bracket.swept and bracket.swept.obstacle == "budget"
+            else "Report both ends of the bracket.",
         )
     best = smallest(bracket.sets)
     if best is not None and best.estimate is None:

@@ -12,7 +12,7 @@ _CAUSES = {
     "budget": "its allowance of work ran out",
     "degrees": "a larger set might leave too few clusters or rows for a standard error",
     "controls": "the proof cannot pin down how far the controls' coefficients move",
-    "slack": "the proof must allow for standard errors and estimates that are worse than any found",
+    "slack": "the proof must allow for worse estimates and standard errors than any set has shown",
 }
 
 
@@ -26,8 +26,8 @@ def no_score_bound(model: Model, bracket: Bracket, options: Options) -> Finding 
     """If this model or method has no proof about significance beyond trying every set."""
     if bracket.lower == bracket.upper:
         return None
-    tried = f"sets of {counted(bracket.lower - 1, model.noun)} at most could be tried one by one"
-    reach = f"only {tried}" if bracket.lower > 1 else "nothing above 1 is certified"
+    tried = f"the proof is to try every set, which reached {counted(bracket.lower - 1, model.noun)}"
+    reach = tried if bracket.lower > 1 else "nothing above 1 is certified"
     if options.method in ("acre", "ohare"):
         message = f"{options.method.upper()} does not bound a standard error, so {reach}."
         return Finding("method", message, "Use the method auto.")
@@ -55,7 +55,7 @@ def end_of_score_bound(model: Model, bracket: Bracket, options: Options) -> Iter
     if (obstacle := _obstacle(bracket)) not in _CAUSES:
         return
     rows = counted(min(bound.lower for bound in bracket.verdicts), model.noun)
-    message = f"The bound on the scores stops at {rows}: there, {_CAUSES[obstacle]}."
+    message = f"The proof about significance stops at {rows}: there, {_CAUSES[obstacle]}."
     if obstacle == "slack" and model.vcov.clusters:
         message += " It is loosest where a few clusters make up most of the standard error."
     more = f"More work may prove a few more: try --effort {min(4 * options.effort, 1e6):g}."

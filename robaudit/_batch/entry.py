@@ -11,7 +11,9 @@ from robaudit._result import Options
 COMPARISONS = ("freund-hopkins", "acre-spectral", "acre", "ohare")
 # The figures of an audit that can be expected. Published ones may also be a time or a memory.
 DECIMALS = ("estimate", "std-error")
-CERTIFICATES = (*COMPARISONS, "enclosure")
+# A CSV table has these after its fixed columns, and only if some audit credits them with a bound.
+OCCASIONAL = ("scores", "sweep", "enumeration", "combined")
+CERTIFICATES = (*COMPARISONS, "enclosure", *OCCASIONAL)
 SEARCHES = ("amip", "kzc")
 METHODS = (*CERTIFICATES, *SEARCHES)
 COUNTS = ("rows", "lower", "upper", *METHODS)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from robaudit._batch.entry import COSTS, COUNTS, DECIMALS, METHODS
+from robaudit._batch.entry import COSTS, COUNTS, DECIMALS, METHODS, OCCASIONAL
 from robaudit._batch.outcome import Failure, Record
 from robaudit._batch.table import document_cells
 from robaudit._errors import InputError
@@ -16,8 +16,8 @@ Format = Callable[[Sequence[Record]], str]
 
 _CSV_COLUMNS = (
     *("name", "data", "formula", "if", "coef", "target", "threshold", "rows", *DECIMALS),
-    *("lower", "upper", "exact", *METHODS, "require", "gate", "missed", "stopped"),
-    *("seconds", "peak-bytes", "error"),
+    *("lower", "upper", "exact", *(name for name in METHODS if name not in OCCASIONAL)),
+    *("require", "gate", "missed", "stopped", "seconds", "peak-bytes", "error"),
 )
 
 
@@ -34,11 +34,13 @@ def _csv(records: Sequence[Record]) -> str:
     published = {name for record in records for name in record.entry.published}
     extra = [f"published-{name}" for name in (*COUNTS, *DECIMALS, *COSTS) if name in published]
     units = ("unit", "unit-count") if any(record.entry.options.unit for record in records) else ()
-    columns = (*_CSV_COLUMNS, *units, *extra)
+    lines = [_values(record) for record in records]
+    credited = [name for name in OCCASIONAL if any(name in values for values in lines)]
+    columns = (*_CSV_COLUMNS, *units, *extra, *credited)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow("filter" if name == "if" else name.replace("-", "_") for name in columns)
-    for values in map(_values, records):
+    for values in lines:
         found = (values.get(name) for name in columns)
         writer.writerow("" if value is None else escape.csv_cell(str(value)) for value in found)
     return text.getvalue()

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
-from robaudit._batch.entry import Entry
+from robaudit._batch.entry import OCCASIONAL, SEARCHES, Entry
 from robaudit._batch.usage import Usage
 from robaudit._errors import InputError
 from robaudit._result import PlainResult
@@ -42,7 +42,10 @@ class Success:
         return replace(self, _certificate=certificate)
 
     def figures(self) -> dict[str, float | None]:
-        """By their names in a config. A method that was not run has no key."""
+        """By their names in a config. A method that gave no figure has no key.
+
+        Enumeration is both a certificate and a search, and stands here for its lower bound.
+        """
         result = self.result
         return {
             "rows": result.data.rows_used,
@@ -51,7 +54,7 @@ class Success:
             "lower": result.lower,
             "upper": result.upper,
             **result.certificates,
-            **result.searches,
+            **{name: size for name, size in result.searches.items() if name in SEARCHES},
             **self.comparisons,
         }
 
@@ -98,7 +101,7 @@ class Record:
         for name, expectation in self.entry.expect.items():
             start = f"expected {name} {expectation.text}"
             if name not in figures:
-                misses[name] = f"{start}, but that method was not run. Use method or compare."
+                misses[name] = f"{start}, but {_absence(name)}"
             elif not expectation.met_by(figure := figures[name]):
                 misses[name] = f"{start}, but it is {'none' if figure is None else figure}."
         return misses
@@ -119,6 +122,12 @@ class Record:
             },
             "usage": encode(self.outcome.usage),
         }
+
+
+def _absence(method: str) -> str:
+    if method in OCCASIONAL:
+        return "the audit credits that method with no bound. Expect lower instead."
+    return "that method was not run. Use method or compare."
 
 
 def batch_dict(records: Sequence[Record]) -> dict[str, Any]:

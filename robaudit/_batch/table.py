@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from robaudit._batch.entry import COSTS, METHODS
+from robaudit._batch.entry import COSTS, METHODS, OCCASIONAL
 from robaudit._batch.outcome import Failure, Record, Success
 from robaudit._report.tables import Cells
 from robaudit._report.wording import method_name, number, percent
@@ -26,7 +26,7 @@ _HEADERS = {
     "status": "Status",
     "acre-spectral": "ACRE spectral",
     "freund-hopkins": "Freund-Hopkins",
-    "enclosure": "Enclosure",
+    **{name: name.capitalize() for name in ("enclosure", *OCCASIONAL)},
     "time": "Time",
     "memory": "Memory",
 }
@@ -48,7 +48,7 @@ def cells(records: Sequence[Record], columns: Sequence[str]) -> Cells:
     headers = dict(_HEADERS)
     if has_frequencies(records):
         headers |= {"rows": "Observations", "share": "% of all"}
-    if "unit" in shown:
+    if any(line.get("unit") for _, line in lines):
         headers["share"] = "% of all"
     return Cells(
         ("Audit", *(headers.get(column) or method_name(column) for column in shown)),

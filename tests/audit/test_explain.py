@@ -128,3 +128,14 @@ def test_the_first_stages_table_shows_the_set_that_flips_it(monkeypatch):
     forged = replace(result.reduced_form, upper=result.upper, searches={"witness": result.upper})
     forged = replace(forged, lower=1, certificates={})
     assert "changes that stage's sign" in replace(result, reduced_form=forged).verify().faults[0]
+
+
+def test_significance_says_where_its_proof_stops():
+    found = findings(panel(400), method="enclosure", target="significance", effort=0.001)
+    assert any(text.startswith("The proof about significance stops at") for text in found.values())
+
+
+def test_spare_instruments_say_how_far_every_set_was_tried():
+    formula = "outcome ~ z | g | d ~ offer + second"
+    found = findings(panel(200, slope=1.0), formula, method="auto", target="significance", max_k=1)
+    assert found["over-identified"].endswith("try every set, which reached 1 row.")

@@ -71,3 +71,34 @@ def test_the_terminal_shows_every_figure_whole(batch, monkeypatch, width):
     assert max(map(len, out.splitlines())) <= width
     for text in ("=[red]a_b", f"{first['estimate']:#.4g}", "12,345", "9 m 5 s", "GiB", "Memory"):
         assert text in out
+
+
+SIGNIFICANCE = """
+    - {name: rows, method: enclosure, target: significance, max-k: 2, require: 2,
+       expect: {scores: 3}, published: {scores: 2}}
+    - {name: units, method: enclosure, target: significance, unit: t^g, max-k: 1, require: 1,
+       expect: {sweep: 2}}
+"""
+
+
+@pytest.mark.parametrize("name", ["t.md", "t.tex"])
+def test_significance_has_its_certificates_in_every_table(batch, study, name):
+    finished = batch(SIGNIFICANCE, "--table", name)
+    assert finished.code == 0, finished.err
+    for text in (finished.out, (study / name).read_text()):
+        assert "Scores" in text and "Sweep" in text
+        assert text.count("certified") == 2 and "not certified" not in text
+        assert "of all" in text and "of rows" not in text
+
+
+def test_csv_adds_those_certificates_after_its_fixed_columns(batch, study):
+    batch("- {}", "--table", "sign.csv")
+    batch(SIGNIFICANCE, "--table", "t.csv")
+    fixed, table = (pd.read_csv(study / name) for name in ("sign.csv", "t.csv"))
+    assert list(fixed)[-9:-7] == ["amip", "kzc"] and list(table)[: fixed.shape[1]] == list(fixed)
+    assert table[["scores", "sweep"]].fillna(0).to_numpy().tolist() == [[3, 0], [0, 2]]
+
+
+def test_a_certificate_without_a_bound_misses_its_expectation(batch):
+    finished = batch("- {expect: {scores: 3}}")
+    assert finished.code == 1 and "Expect lower instead" in " ".join(finished.err.split())
