@@ -57,7 +57,8 @@ class Ascent:
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem, `most` and `known` alone, never on the work allowed."""
         yield from self._close_in(self.most, _ROUGH, is_thorough=False)
-        yield from self._close_in(round(_AMBITION * (self.safe + 1)), _NEAR, is_thorough=True)
+        if self.safe > _VERY_FEW or self.most > _FEW_ROWS:
+            yield from self._close_in(round(_AMBITION * (self.safe + 1)), _NEAR, is_thorough=True)
         self.is_first_pass = False
         yield from self._branch()
 
