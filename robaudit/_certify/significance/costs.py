@@ -44,7 +44,7 @@ def variance_cost(claim: Verdict) -> float:
     each = (
         9e-4 + rows * (1.5e-7 + 1.2e-8 * width + 2e-10 * width**2) + 3e-7 * free + 4e-10 * width**3
     )
-    return terms * each * (1 + 0.8 * scene.has_buckets) + 1e-3 + 3e-7 * free
+    return terms * each * (1.3 + scene.has_buckets) + 1e-3 + 3e-7 * free
 
 
 def press_cost(claim: Verdict, searched: int) -> float:

@@ -128,10 +128,15 @@ class Moved:
             return scene.unit
         return np.asarray((self.spread * ~scene.is_firm)[scene.buckets.team] * scene.unit**2)
 
-    def along(self, y: Floats) -> Floats:
-        """(c,) scores whose sum over T is at least y·t, for (n,) y in the span of Z."""
+    def either_way(self, y: Floats) -> Intervals:
+        """(c,) y·t lies between the sums of these ends over T, for (n,) y in the span of Z."""
         stage, free = self.scene.stage, self.scene.free
-        return (self.shifted * y[free]).high + self.loose * stage.in_buckets(y)[stage.bucket[free]]
+        means = (
+            self.loose * stage.in_buckets(y)[stage.bucket[free]]
+            if self.scene.has_buckets
+            else self.loose
+        )
+        return self.shifted * y[free] + Intervals.around(0.0, means)
 
     def within(self, radius: float, anywhere: Intervals, going: Intervals) -> Self:
         """With these bounds too, and the radius that they give: ‖γ‖² = Σ_T t·w + Σ X(t, w)."""

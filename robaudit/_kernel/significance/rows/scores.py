@@ -14,13 +14,16 @@ from functools import cached_property
 
 import numpy as np
 
-from robaudit._core.arrays import Floats, Mask, row_squares
+from robaudit._core.arrays import Floats, Indices, Mask, largest, row_squares
 from robaudit._kernel.significance.rows.cells import ScoreCells, split_charges
 from robaudit._kernel.significance.rows.intervals import Intervals
 from robaudit._kernel.significance.rows.moves import Moved
 from robaudit._kernel.significance.rows.products import shift_charges, uncertainty
 from robaudit._kernel.significance.rows.stage import norm
-from robaudit._kernel.significance.rows.tallies import Tally, Teams
+from robaudit._kernel.significance.rows.tallies import Tally, Teams, top_sum
+
+# In so many cells at most, the change in the base is bounded by sorting.
+_WIDEST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +97,53 @@ class Scores:
         return self.a.everywhere * self.f.everywhere * self.weights
 
     @cached_property
+    def _linear(self) -> tuple[Intervals, Indices]:
+        """(cells,) J_a·γ_f + J_f·γ_a, and the cells in which the balls leave it widest.
+
+        There the normal equations turn it into a sum over T, as they do for s·J·γ.
+        """
+        a, f, (of_a, of_f), left = self.a, self.f, self._slopes, self.a.scene.left
+        lengths = np.sqrt(row_squares(of_a)), np.sqrt(row_squares(of_f))
+        half = lengths[0] * f.radius + lengths[1] * a.radius
+        widest = largest(half, min(_WIDEST, int(np.count_nonzero(half > half.max() / 4))))
+        ends, columns = np.array([half, half]), a.scene.stage.columns
+        for cell, on_f, on_a in zip(
+            widest, of_a[widest] @ columns.T, of_f[widest] @ columns.T, strict=True
+        ):
+            sums, blur = (
+                f.either_way(on_f) + a.either_way(on_a),
+                lengths[0][cell] * f.blur + lengths[1][cell] * a.blur,
+            )
+            found = top_sum(-sums.low, left), top_sum(sums.high, left)
+            ends[:, cell] = np.minimum(np.add(found, blur), half[cell])
+        return Intervals(-ends[0], ends[1]), widest
+
+    @cached_property
     def _base(self) -> Intervals:
-        of_a, of_f = (np.sqrt(row_squares(slopes)) for slopes in self._slopes)
-        half = of_a * self.f.radius + of_f * self.a.radius + self._drifts[0] * self._drifts[1]
         by_rows = self._products.summed(self.cells.code, self.cells.count)
-        return by_rows & Intervals.around(self._plain, half)
+        by_parts = self._linear[0] + Intervals.around(
+            self._plain, self._drifts[0] * self._drifts[1]
+        )
+        return by_rows & by_parts
 
     @cached_property
     def _change(self) -> float:
-        """At least ‖base − s‖."""
-        (of_a, of_f), radii = self._drifts, (self.a.radius, self.f.radius)
+        """At least ‖base − s‖: by norms, by cells, or by cells in only the widest."""
+        sizes, widest = (self._base + -self._plain).size, self._linear[1]
+        is_other = np.ones(self.cells.count, dtype=bool)
+        is_other[widest] = False
+        mixed = np.hypot(np.linalg.norm(sizes[widest]), self._by_norms(is_other))
+        return min(
+            self._by_norms(np.ones_like(is_other)), float(np.linalg.norm(sizes)), float(mixed)
+        )
+
+    def _by_norms(self, cells: Mask) -> float:
+        """At least the length of base − s over these cells."""
+        (of_a, of_f), radii = (own * cells for own in self._drifts), (self.a.radius, self.f.radius)
         both = np.sqrt(self.weights.max()) * min(of_a.max() * radii[1], of_f.max() * radii[0])
         both = min(both, np.linalg.norm(of_a * of_f))
-        by_norms = norm(self._slopes[0]) * radii[1] + norm(self._slopes[1]) * radii[0] + both
-        return float(min(by_norms, np.linalg.norm((self._base + -self._plain).size)))
+        slopes = [norm(own[cells]) for own in self._slopes]
+        return float(slopes[0] * radii[1] + slopes[1] * radii[0] + both)
 
     @cached_property
     def _cross(self) -> float:
@@ -121,7 +157,10 @@ class Scores:
         """(c,) scores whose sum over T is at least sign·s·(J_a·γ_f + J_f·γ_a)."""
         columns, (of_a, of_f) = self.a.scene.stage.columns, self._slopes
         plain = sign * self._plain
-        return self.f.along(columns @ (plain @ of_a)) + self.a.along(columns @ (plain @ of_f))
+        return (
+            self.f.either_way(columns @ (plain @ of_a))
+            + self.a.either_way(columns @ (plain @ of_f))
+        ).high
 
     @cached_property
     def _is_alone(self) -> Mask:
