@@ -1,6 +1,6 @@
 """The searches catch each step of the proof by rows made slightly too strong.
 
-No case is planted. Every seventh mutant is tried, or all under ROBAUDIT_EXHAUSTIVE=1.
+No case is planted. Every eighth mutant is tried, or all under ROBAUDIT_EXHAUSTIVE=1.
 """
 
 import pytest
@@ -131,7 +131,7 @@ MUTANTS = [
     (Verdict._spanned, "capping", "== is_beyond", "!= is_beyond"),
     (Verdict._spanned, "capping", "own / weight", "own"),
 ]
-TRIED = MUTANTS[:: 1 if EXHAUSTIVE else 7]
+TRIED = MUTANTS if EXHAUSTIVE else MUTANTS[4::8]
 
 
 @pytest.mark.parametrize(

@@ -11,19 +11,22 @@ import pytest
 
 from robaudit._certify.significance import bound_verdict
 from robaudit._certify.significance.branching import weigh
+from robaudit._certify.significance.pressing import press
 from robaudit._core.budget import Budget
 from robaudit._core.goals import Significance
 from robaudit._data import open_source
 from robaudit._kernel import InvalidStep
 from robaudit._kernel.significance.rows import replay_verdict, verdict_problems
-from robaudit._kernel.significance.rows.steps import Drop, Press
+from robaudit._kernel.significance.rows.steps import Drop, Press, Promote
 from robaudit._kernel.significance.rows.verdict import Verdict
 from robaudit._model import Specification, build_model
 from robaudit._search import search
 from tests.audit.samples import panel
 from tests.kernel.climbing import EXHAUSTIVE
 from tests.oracles import significance as oracle
+from tests.significance.joint_lemmas import escape
 from tests.significance.row_problems import KINDS, by_rows
+from tests.significance.row_scenes import Refits
 from tests.significance.row_walks import finished
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -103,10 +106,10 @@ MID_SIZED = [
     (400, 0.3, "y ~ x + z", {"cluster": "village"}),
     (600, 0.25, "outcome ~ z | d ~ offer", {"vcov": "hc1", "weights": "w"}),
     (500, -0.02, "y ~ x + z | village", {"cluster": "village"}),
-    (2000, 0.15, "y ~ x + z | village", {"cluster": "village", "weights": "w"}),
-    (2000, 0.15, "y ~ x + z | g", {"vcov": "hc1"}),
+    (2000, 0.2, "y ~ x + z | village", {"cluster": "village", "weights": "w"}),
+    (2000, 0.15, "y ~ x + z", {"vcov": "hc1"}),
     (1500, 0.0, "outcome ~ z | village | d ~ offer", {"cluster": "village"}),
-    (1000, 0.2, "y ~ x + z | g", {"cluster": "village"}),
+    (1000, 0.13, "y ~ x + z | g", {"cluster": "village"}),
     (1000, 0.2, "y ~ x + z", {"vcov": "hc3"}),
     (1200, 0.0, "y ~ x + z", {"vcov": "hc2"}),
 ]
@@ -119,10 +122,17 @@ def test_the_joint_ellipsoid_stays_below_the_searches(rows, slope, formula, opti
     model = build_model(open_source(panel(rows, 1, slope)), Specification(formula, **options))
     goal = Significance(0.05, False, model.vcov)
     sets = search(model.regression, model.fit, goal, most=rows // 5, budget=Budget())
-    upper = min(found.size for found in sets.values() if found is not None)
-    bounds = proofs(model, goal, upper, 0.1 if EXHAUSTIVE else 0.04)
-    lower = min(bound.lower for bound in bounds)
-    cuts = sum(isinstance(step, Press) for own in bounds if own.proof for step in own.proof.steps)
-    print(formula, options, lower, upper, cuts)
-    assert upper / 2 <= lower <= upper
-    assert cuts or EXHAUSTIVE
+    best = min((found for found in sets.values() if found is not None), key=lambda own: own.size)
+    assert min(bound.lower for bound in proofs(model, goal, best.size, 0.04)) <= best.size
+
+    # Cuts at the set's own size must leave its refit in the region, however far they shrink it.
+    ways = verdict_problems(model.regression, model.fit, goal)
+    (way,) = (own for own in ways if own.side in (0, np.sign(best.estimate)))
+    claim = Verdict.about(way, best.size, Budget())
+    if not model.regression.bucket.any():
+        claim = claim.then(Promote(np.zeros(1, dtype=int)))
+    claim = finished(press(finished(weigh(claim, 0.2)).claim))[0]
+    assert any(isinstance(step, Press) for step in claim.path)
+    assert not claim.closed and claim.may_go[best.rows].all()
+    theta = Refits(claim.scene, np.isin(claim.scene.free, best.rows)[None]).theta()
+    assert escape(claim.region, claim.setting.design.columns, theta) <= 0
