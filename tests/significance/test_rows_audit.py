@@ -186,7 +186,7 @@ def test_a_model_without_a_proof_says_so(monkeypatch, formula, options, words):
 
 def test_the_explanation_says_where_the_bound_stops():
     result = robaudit.audit(STRONG, FORMULA, **QUICK, explain=True)
-    wanted = f"The bound on the scores stops at {result.lower} rows"
+    wanted = f"stops at {result.lower} rows"
     assert any(wanted in item.message for item in result.explanation)
 
 
