@@ -112,7 +112,8 @@ def passes(g, kind):
 
     after = passed(g, Watched(**{name: vars(moved)[name] for name in Moved.__annotations__}))
     y = refits.stage.columns @ g("direction", refits.gamma.shape[2])
-    along = excess(refits.t[2] @ y, refits.goes @ moved.along(y))
+    ends = moved.either_way(y)
+    along = outside(refits.t[2] @ y, Intervals(refits.goes @ ends.low, refits.goes @ ends.high))
     return max(along, *(refits.escape(own, 2) for own in (after, *given)))
 
 

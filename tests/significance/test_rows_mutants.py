@@ -131,7 +131,7 @@ MUTANTS = [
     (Verdict._spanned, "capping", "== is_beyond", "!= is_beyond"),
     (Verdict._spanned, "capping", "own / weight", "own"),
 ]
-TRIED = MUTANTS if EXHAUSTIVE else MUTANTS[4::8]
+TRIED = MUTANTS if EXHAUSTIVE else MUTANTS[6::8]
 
 
 @pytest.mark.parametrize(
