@@ -169,7 +169,9 @@ def _proven(
     else:
         ground = UnitProblem(problem, hunt.pursuit.unit)
         bound = bound_units(ground, aim, budget, effort, offer, enough)
-        if bound.refusal:
-            bound.lower, enclosure = bound_by_rows(ground, aim, budget, effort)
+        if bound.lower < min(enough, hunt.upper):
+            lower, enclosure = bound_by_rows(ground, aim, budget, effort, bound.lower)
+            if enclosure is not None:
+                bound.lower, bound.proof = lower, None
     own = {} if bound.refusal and enclosure is None else {"enclosure": bound.lower}
     return Proof(aim, own, enclosure=enclosure, by_units=bound, covered=covered)

@@ -96,7 +96,7 @@ def _by_units(subject: Subject, budget: Budget, own: Obligation, claim: int) -> 
     for aim, effort in attempts:
         bound = prove(most=aim, budget=budget, effort=effort)
         proven = max(proven, bound.lower)
-        if isinstance(bound, UnitBound) and bound.refusal and proven < needed:
+        if isinstance(bound, UnitBound) and proven < needed:
             proven = max(proven, bound_by_rows(ground, aim, budget, effort)[0])
         if proven >= needed:
             break

@@ -14,6 +14,7 @@ import statsmodels.formula.api as smf
 import robaudit
 from benchmarks.studies import STUDIES
 from robaudit import InputError, Result, audit
+from robaudit._certify.units import UnitBound
 from robaudit._cli import main
 from robaudit._kernel.units import nesting
 
@@ -114,6 +115,16 @@ def test_without_a_summary_the_bound_by_rows_is_counted_in_units(panel, tmp_path
     assert result.verify() and result.verify(certificate=path)
     raised = replace(result, lower=30, certificates={"enclosure": 30})
     assert not raised.verify() and not raised.verify(certificate=path)
+
+
+def test_small_units_take_the_bound_by_rows_where_that_is_higher(panel, tmp_path, monkeypatch):
+    frame, path = panel.assign(duo=panel.row // 2), tmp_path / "proof.zip"
+    options = {"unit": "duo", "method": "enclosure", "threshold": -0.3, "max_k": 5}
+    truth = audit(frame, "y ~ x + w | year", **options).lower
+    with monkeypatch.context() as patch:
+        patch.setattr("robaudit._audit.units.bound_units", lambda *_: UnitBound(1, None, "budget"))
+        result = audit(frame, "y ~ x + w | year", certificate=path, **options)
+    assert 1 < result.lower <= truth and result.verify(certificate=path)
 
 
 @pytest.mark.parametrize(
