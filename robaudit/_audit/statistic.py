@@ -23,6 +23,8 @@ from robaudit._model import Model
 _MOST_POINTS, _PATH_WORK = 80, 2.0
 # Levels between the statistic and the critical value, each of which gives the envelope one step.
 _STEPS = 5
+# The share of an audit's allowance of work that each step gets.
+_STEP_EFFORT = 0.05
 # Quantiles are not relied on for stricter levels than this.
 _STRICTEST = 1e-30
 
@@ -82,12 +84,8 @@ def _limit(examination: Examination, start: float, critical: float, effort: Effo
 
 def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats:
     """The same holds at any stricter level, so each that is proven gives the envelope a step."""
-    result, model, error, covered = (
-        examination.result,
-        examination.model,
-        examination.model.standard_error,
-        1,
-    )
+    result, model, covered = examination.result, examination.model, 1
+    error, allowed = model.standard_error, _STEP_EFFORT * effort.options.effort
     assert error is not None
     for step, value in enumerate(np.linspace(limit[0], limit[1], _STEPS + 2)[1:-1].tolist()):
         alpha = 2 * float(stdtr(error.degrees, -value))
@@ -97,12 +95,7 @@ def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats
             problem = VerdictProblem(model.regression, model.fit, model.vcov, alpha, 0)
             with effort.share(1 / (_STEPS - step)) as budget:
                 bound = bound_verdict(
-                    problem,
-                    most=most,
-                    budget=budget,
-                    known=covered - 1,
-                    effort=min(effort.options.effort, 1.0),
-                    quick=True,
+                    problem, most=most, budget=budget, known=covered - 1, effort=allowed
                 )
             limit[covered : bound.lower] = error.critical_value(alpha)
             covered = max(covered, bound.lower)

@@ -27,6 +27,8 @@ def press(claim: Verdict, presser: Presser | None = None) -> Paced[tuple[Verdict
     """Go on until the claim is closed, or no cut brings progress. A fault leaves no presser."""
     changes, deficit = list[float](), math.inf
     try:
+        if not len(claim.scene.free):
+            return claim, None
         with np.errstate(all="ignore"):
             presser = copy(presser) or Presser(claim.joint)
         while not any(len(changes) > n and -sum(changes[-n:]) < fall for n, fall in _PATIENCE):
