@@ -23,7 +23,7 @@ from robaudit._model import Model
 _MOST_POINTS, _PATH_WORK = 80, 2.0
 # Levels between the statistic and the critical value, each of which gives the envelope one step.
 _STEPS = 5
-# The share of an audit's allowance of work that each step gets.
+# The effort for each step, unless the audit had less.
 _STEP_EFFORT = 0.05
 # Quantiles are not relied on for stricter levels than this.
 _STRICTEST = 1e-30
@@ -85,7 +85,7 @@ def _limit(examination: Examination, start: float, critical: float, effort: Effo
 def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats:
     """The same holds at any stricter level, so each that is proven gives the envelope a step."""
     result, model, covered = examination.result, examination.model, 1
-    error, allowed = model.standard_error, _STEP_EFFORT * effort.options.effort
+    error, allowed = model.standard_error, min(effort.options.effort, _STEP_EFFORT)
     assert error is not None
     for step, value in enumerate(np.linspace(limit[0], limit[1], _STEPS + 2)[1:-1].tolist()):
         alpha = 2 * float(stdtr(error.degrees, -value))
