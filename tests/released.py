@@ -4,6 +4,7 @@ from pathlib import Path
 
 TESTS = Path(__file__).parent
 RELEASE_0_1_0 = TESTS / "fixtures" / "0.1.0"
+RELEASE_0_2_0 = TESTS / "fixtures" / "0.2.0"
 
 
 def data_file(name):
