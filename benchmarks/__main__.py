@@ -19,6 +19,7 @@ def main() -> None:
         part.__name__: part
         for part in (
             *parts,
+            commands.significance,
             commands.units,
             commands.workers,
             commands.page,

@@ -49,6 +49,26 @@ def studies(_: Path) -> None:
     table(title, header, by_ohare())
 
 
+def significance(_: Path) -> None:
+    directory = Path(os.environ.get("ROBAUDIT_DATA", "data"))
+    cases = (
+        ("Nightlights", "iid", ()),
+        ("Nightlights", "by country", ("--cluster", "countrycode")),
+        ("Cash Transfer p 8", "by village", ("--cluster", "village")),
+        ("Cash Transfer np 9", "HC1", ("--vcov", "hc1")),
+    )
+
+    def rows() -> Rows:
+        for name, errors, flags in cases:
+            if (data := directory / (study := STUDY[name]).file).exists():
+                where = ("--if", study.where) if study.where else ()
+                run = audit(data, study.formula, *where, *flags, "--target", "significance")
+                yield name, errors, run.result["lower"], run.result["upper"], *run.cost
+
+    header = "Regression", "Errors", "Lower", "Upper", "Time", "Memory"
+    table("Significance by rows (target: 1 minute)", header, rows())
+
+
 def page(scratch: Path) -> None:
     night = STUDY["Nightlights"]
     night_file = Path(os.environ.get("ROBAUDIT_DATA", "data")) / night.file

@@ -57,10 +57,11 @@ class Ascent:
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem, `most` and `known` alone, never on the work allowed."""
         yield from self._close_in(self.most, _ROUGH, is_thorough=False)
-        if self.safe > _VERY_FEW or self.most > _FEW_ROWS:
+        has_buckets = self._start(1).scene.has_buckets
+        if self.safe > _VERY_FEW or self.most > (_FEW_ROWS if has_buckets else 2 * _VERY_FEW):
             yield from self._close_in(round(_AMBITION * (self.safe + 1)), _NEAR, is_thorough=True)
         self.is_first_pass = False
-        yield from self._branch()
+        yield from self._branch(_VERY_FEW * (1 + has_buckets))
 
     def _close_in(self, k: int, gap: float, *, is_thorough: bool) -> work.Paced[None]:
         """Try k without branches. Advance until a size fails, and then bisect."""
@@ -101,10 +102,9 @@ class Ascent:
         self._offer(claim)
         return claim if claim.closed else (yield from by_halving(claim, self.leads.append))
 
-    def _branch(self) -> work.Paced[None]:
-        """Branch and bound at ever larger sizes. The two ways to do it take turns."""
+    def _branch(self, few: int) -> work.Paced[None]:
+        """Branch and bound at ever larger sizes. Up to `few`, rows get the first turn."""
         ways: list[Callable[[int], work.Paced[Verdict | None]]] = [self._by_halving]
-        few = _VERY_FEW * (2 if self._start(1).scene.has_buckets else 1)
         ways.insert(int(self.safe > few), self._by_rows)
         allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 8
         while self.safe < self.most:
