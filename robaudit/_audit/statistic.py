@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import stdtr
 
 from robaudit._audit.effort import Effort
 from robaudit._audit.proof import smallest
@@ -84,6 +83,8 @@ def _limit(examination: Examination, start: float, critical: float, effort: Effo
 
 def _in_steps(examination: Examination, limit: Floats, effort: Effort) -> Floats:
     """The same holds at any stricter level, so each that is proven gives the envelope a step."""
+    from scipy.special import stdtr
+
     result, model, covered = examination.result, examination.model, 1
     error, allowed = model.standard_error, min(effort.options.effort, _STEP_EFFORT)
     assert error is not None

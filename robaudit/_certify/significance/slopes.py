@@ -1,7 +1,6 @@
 """Choosing how the multipliers on the normal equations vary over the region."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from robaudit._certify.significance.hinges import Hinges
 from robaudit._certify.significance.market import Cleared
@@ -19,6 +18,8 @@ def better_slopes(outlook: Outlook, cleared: Cleared) -> Floats:
 
     They buy concavity. They cost the parabolas' curvature, the remainders and the buckets' means.
     """
+    from scipy.linalg import eigh
+
     objective, reference, joint = (
         outlook.objective,
         outlook.objective.reference,
