@@ -22,7 +22,7 @@ _FEW_SETS = 5e6
 def with_verdict_bounds(
     model: Model, goal: Significance, bracket: Bracket, most: int, effort: Effort
 ) -> Bracket:
-    """Prove sizes up to `most` and then try the next size's sets."""
+    """Prove sizes up to `most`, and then try every set of the next ones as far as they are few."""
     aim = min(most, (bracket.upper or most + 1) - 1)
     if effort.options.method in ("auto", "enclosure") and bracket.lower <= aim:
         bracket = _with_scores(model, goal, bracket, aim, effort)

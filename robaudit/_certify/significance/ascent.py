@@ -57,7 +57,8 @@ class Ascent:
     def run(self) -> work.Paced[None]:
         """Its path depends on the problem, `most` and `known` alone, never on the work allowed."""
         yield from self._close_in(self.most, _ROUGH, is_thorough=False)
-        has_buckets = self._start(1).scene.has_buckets
+        shared = np.count_nonzero(np.bincount(self.problem.dense.bucket + 1)[1:] > 1)
+        has_buckets = bool(shared > len(_promoted(self.problem, 1)))
         if self.safe > _VERY_FEW or self.most > (_FEW_ROWS if has_buckets else 2 * _VERY_FEW):
             yield from self._close_in(round(_AMBITION * (self.safe + 1)), _NEAR, is_thorough=True)
         self.is_first_pass = False
