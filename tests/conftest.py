@@ -1,6 +1,7 @@
 """Fixtures shared by all tests."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,11 @@ def corpus_dir():
     if not setting or not (Path(setting) / "corpus.json").exists():
         pytest.skip("set ROBAUDIT_CORPUS to the directory that holds corpus.json")
     return Path(setting).resolve()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _ctrl_c_is_heard():
+    """A test run in the background starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
