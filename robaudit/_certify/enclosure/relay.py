@@ -1,6 +1,7 @@
 """Branch and bound at ever larger sizes. The ways to do it take turns."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -19,15 +20,20 @@ _FIRST_ALLOWANCE = 1.0
 _FEW_FOR_QUOTAS = 12
 
 
-class Climber(Protocol):
-    """What branching needs of a `Climb`."""
+class Rising(Protocol):
+    """A bound that is raised towards `most`."""
 
-    root: Claim
     most: int
-    leads: list[Indices]
 
     @property
     def safe(self) -> int: ...
+
+
+class Climber(Rising, Protocol):
+    """What branching needs of a `Climb`."""
+
+    root: Claim
+    leads: list[Indices]
 
     def offer(self, claim: Claim) -> None: ...
 
@@ -54,14 +60,32 @@ def branch_upwards(climb: Climber, ladders: list[Ladder]) -> work.Paced[None]:
         # The cases cost about the same for any size, so they are worth a long step.
         allowance *= 3
         advance = 1 + min(climb.most - climb.safe, climb.safe // 4) * 3 // 4
+    yield from take_turns(climb, ways, climb.offer, allowance, advance, patience=3, ease=2)
+
+
+def take_turns(
+    climb: Rising,
+    ways: Sequence[Callable[[int], work.Paced[work.Outcome | None]]],
+    offer: Callable[[work.Outcome], None],
+    allowance: float,
+    advance: int,
+    *,
+    patience: float,
+    ease: float,
+) -> work.Paced[None]:
+    """Race the ways at ever larger sizes. The last winner starts first.
+
+    A long step may cost `patience` allowances. It doubles after costing under 1/`ease` of one.
+    """
+    ways = list(ways)
     while climb.safe < climb.most:
         k = min(climb.safe + advance, climb.most)
-        limit = 3 * allowance if k > climb.safe + 1 else math.inf
+        limit = patience * allowance if k > climb.safe + 1 else math.inf
         place, claim, spent = yield from work.race([way(k) for way in ways], allowance, limit)
         if claim is not None:
-            climb.offer(claim)
+            offer(claim)
             ways.insert(0, ways.pop(place))
-            advance = 2 * advance if spent < allowance / 2 else advance
+            advance = 2 * advance if spent < allowance / ease else advance
             allowance = max(allowance, 2 * spent)
         elif k > climb.safe + 1:
             advance = (k - climb.safe) // 2

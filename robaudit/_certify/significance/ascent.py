@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robaudit._certify.enclosure import work
+from robaudit._certify.enclosure.relay import take_turns
 from robaudit._certify.significance import costs
 from robaudit._certify.significance.branching import by_rows, weigh
 from robaudit._certify.significance.pressing import by_halving, press
@@ -107,23 +108,10 @@ class Ascent:
         """Branch and bound at ever larger sizes. Up to `few`, rows get the first turn."""
         ways: list[Callable[[int], work.Paced[Verdict | None]]] = [self._by_halving]
         ways.insert(int(self.safe > few), self._by_rows)
-        allowance, advance = _FIRST_ALLOWANCE, 1 + self.safe // 8
-        while self.safe < self.most:
-            k = min(self.safe + advance, self.most)
-            limit = 4 * allowance if k > self.safe + 1 else math.inf
-            place, claim, spent = yield from work.race([way(k) for way in ways], allowance, limit)
-            self._offer(claim)
-            if claim is not None:
-                ways.insert(0, ways.pop(place))
-                advance = 2 * advance if spent < allowance / 3 else advance
-                allowance = max(allowance, 2 * spent)
-            elif k > self.safe + 1:
-                advance = (k - self.safe) // 2
-            else:
-                # The caller may yet lower `most`, from the set on which a branch failed.
-                yield 0.0
-                if self.most >= k:
-                    return
+        advance = 1 + self.safe // 8
+        yield from take_turns(
+            self, ways, self._offer, _FIRST_ALLOWANCE, advance, patience=4, ease=3
+        )
 
 
 def _promoted(problem: VerdictProblem, k: int) -> Indices:
