@@ -1,6 +1,5 @@
 """Claims, and the rules that make one from another. Nothing else makes a claim."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from robaudit._core.regression import Regression
 from robaudit._kernel import box, cut, detours, steps
 from robaudit._kernel.case import Case
 from robaudit._kernel.frame import Frame, Span, anchored, build_frame, orthonormal, plain_layout
-from robaudit._kernel.region import INFLATE, Quadratic, Region, shrink
+from robaudit._kernel.region import INFLATE, Quadratic, Region, shrunk_by, size_ruled_out
 from robaudit._kernel.steps import InvalidStep, Step, distinct, real, require, whole
 from robaudit._kernel.view import View
 
@@ -187,12 +186,7 @@ def _advance(claim: Claim, step: steps.Advance) -> Claim:
         case steps.Squeeze():
             return replace(after, cut=_squeezed(claim.view, step))
         case steps.Shrink() if claim.cut is not None and frame is not None:
-            multipliers, shortest = real(step.multipliers, -1), float(real(step.shortest))
-            require(
-                len(multipliers) <= 100 and (multipliers >= 0).all(), "a multiplier is negative"
-            )
-            lowered = replace(claim.cut, constant=min(claim.cut.constant, float(real(step.floor))))
-            region = shrink(claim.view.region, frame.wide.columns, lowered, multipliers, shortest)
+            region = shrunk_by(claim.view.region, frame.wide.columns, claim.cut, step)
             return replace(after, region=region, cut=None)
     raise InvalidStep("the step needs a frame or a cut that is not there")
 
@@ -216,11 +210,7 @@ def trial_box(frame: Frame, case: Case, low: steps.Array, high: steps.Array) -> 
 
 
 def _with_cut(claim: Claim, found: Quadratic, step: steps.Cut, view: View) -> Claim:
-    """If the cut is at least −D on the region, no set of fewer than k − D/price rows is left."""
-    k, deficit = claim.case.k, -float(found.pencil.least()) * (1 + INFLATE)
-    proven, price = k if deficit < 0 else -1, float(real(step.price))
-    if 0 <= deficit < k * price:
-        proven = k - math.floor(deficit / price) - 1
+    proven = size_ruled_out(found, claim.case.k, float(real(step.price)))
     claim = replace(claim, cut=found, proven=max(claim.proven, proven))
     # The view was just computed from what the new claim holds.
     vars(claim)["view"] = view

@@ -1,5 +1,6 @@
 """Where the refitted controls can be: an ellipsoid, and an interval for every row (section 3)."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import Floats
-from robaudit._kernel.steps import Sealed, require
+from robaudit._kernel.steps import Sealed, Shrink, real, require
 
 # The relative allowance for rounding in products of d × d matrices, and the least share of the
 # region's reach that an axis must have for that to be enough.
@@ -92,6 +93,22 @@ class Pencil:
             return np.full(self.size.shape, self.constant)
         least: Floats = self.completed(self.ladder(inside=inside))[0].max(axis=0)
         return least
+
+
+def size_ruled_out(cut: Quadratic, k: int, price: float) -> int:
+    """If the cut is at least −D on the region, no set of fewer than k − D/price rows is left."""
+    deficit = -float(cut.pencil.least()) * (1 + INFLATE)
+    if 0 <= deficit < k * price:
+        return k - math.floor(deficit / price) - 1
+    return k if deficit < 0 else -1
+
+
+def shrunk_by(region: Region, columns: Floats, cut: Quadratic, step: Shrink) -> Region:
+    """`shrink`, once the step's numbers are checked."""
+    multipliers, shortest = real(step.multipliers, -1), float(real(step.shortest))
+    require(len(multipliers) <= 100 and (multipliers >= 0).all(), "a multiplier is negative")
+    lowered = replace(cut, constant=min(cut.constant, float(real(step.floor))))
+    return shrink(region, columns, lowered, multipliers, shortest)
 
 
 def shrink(

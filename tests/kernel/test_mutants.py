@@ -85,7 +85,7 @@ MUTANTS = [
     (claim._advance, "box", "view.region.high)).all()", "view.region.high)).any()"),
     (claim._advance, "box", "step.k, 0, case.k", "step.k, 0, case.k + 1"),
     (claim._advance, "box", "frame=frame, region=None, cut=None", "frame=frame"),
-    (claim._with_cut, "proofs", "price) - 1", "price)"),
+    (region.size_ruled_out, "proofs", "price) - 1", "price)"),
     (claim._squeezed, "squeeze", "(rows.low * rows.high)", "(0.99 * rows.low * rows.high)"),
     (claim._squeezed, "squeeze", "(weights >= 0).all()", "True"),
 ]

@@ -99,11 +99,15 @@ def passed(g, moved):
     return moves.by_lengths(moved) if kind == "lengths" else moves.by_hat([moved], Budget())[0]
 
 
-def passes(g, kind):
+def passes(g, kind, *, is_shared=False):
     """The new bounds are read alone: the old ones were exact, and would hide them."""
     g.held |= {"pass": kind, "width": g.pick("columns", 1, 2)}
     claim, refits = trapped(g, ("hc1",))
     moved, given = claim.refits[2], []
+    if is_shared:
+        # Only large data share rows of the hat matrix, but any choice of speakers is valid.
+        order = np.argsort(moved.scene.stage.columns[moved.scene.free, 0])
+        vars(moved.scene)["speakers"] = order[::2], np.argsort(order) // 2
 
     class Watched(Moved):
         def within(self, radius, anywhere, going):
@@ -275,6 +279,7 @@ LEMMAS = {
     "intervals": intervals,
     "stage": stage,
     **{kind: lambda g, kind=kind: passes(g, kind) for kind in PASSES},
+    "shared hat": lambda g: passes(g, "hat", is_shared=True),
     "trials": trials,
     "shifts": shifts,
     "products": products,

@@ -5,6 +5,7 @@ No case is planted. Every eighth mutant is tried, or all under ROBAUDIT_EXHAUSTI
 
 import pytest
 
+from robaudit._kernel import region
 from robaudit._kernel.significance.rows import (
     blocks,
     cells,
@@ -125,11 +126,13 @@ MUTANTS = [
     (verdict._weighed, "screening", "fewest(scene.left) + 1", "fewest(scene.left)"),
     (verdict._weighed, "screening", "rows, scene.left - 1", "rows, scene.left - 2"),
     (verdict._weighed, "screening", "[low, high]", "[low, low]"),
-    (verdict._pressed, "capping", "price) - 1", "price)"),
+    (region.size_ruled_out, "capping", "price) - 1", "price)"),
     (Verdict.branch, "screening", "and setting.left", "and setting.left > 1"),
     (Verdict._spanned, "pressing", "!= is_beyond", "== is_beyond"),
     (Verdict._spanned, "capping", "== is_beyond", "!= is_beyond"),
     (Verdict._spanned, "capping", "own / weight", "own"),
+    (moves.by_hat, "shared hat", "distance * own.radius", "0.7 * distance * own.radius"),
+    (moves.by_hat, "shared hat", "ends[:, :1, speaker]", "ends[:, 1:, speaker]"),
 ]
 TRIED = MUTANTS if EXHAUSTIVE else MUTANTS[6::8]
 

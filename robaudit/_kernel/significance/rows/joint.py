@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from robaudit._core.arrays import ROUNDOFF, Floats, Indices, Mask, group_sums, row_squares
-from robaudit._kernel.region import INFLATE, Quadratic, Region, shrink
+from robaudit._kernel.region import INFLATE, Quadratic, Region, shrunk_by
 from robaudit._kernel.significance.rows.cells import ScoreCells
 from robaudit._kernel.significance.rows.intervals import Intervals
 from robaudit._kernel.significance.rows.moves import Moved
@@ -256,7 +256,4 @@ class Joint:
         )
 
     def shrunk(self, cut: Quadratic, step: Shrink) -> Region:
-        multipliers, shortest = real(step.multipliers, -1), float(real(step.shortest))
-        require(len(multipliers) <= 100 and (multipliers >= 0).all(), "a multiplier is negative")
-        lowered = Quadratic(min(cut.constant, float(real(step.floor))), cut.gradient, cut.matrix)
-        return shrink(self.region, self.design.columns, lowered, multipliers, shortest)
+        return shrunk_by(self.region, self.design.columns, cut, step)

@@ -1,6 +1,5 @@
 """Claims about a test's verdict, and the rules that make one from another."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 from robaudit._core.arrays import Indices, Mask
 from robaudit._core.budget import Budget
 from robaudit._kernel.claim import replay
-from robaudit._kernel.region import INFLATE, Quadratic, Region
+from robaudit._kernel.region import Quadratic, Region, size_ruled_out
 from robaudit._kernel.significance.critical import Factors
 from robaudit._kernel.significance.rows import moves, press, signs, steps
 from robaudit._kernel.significance.rows.cells import ScoreCells
@@ -315,10 +314,6 @@ def _weighed(claim: Verdict, step: steps.Weigh) -> Verdict:
 
 
 def _pressed(claim: Verdict, step: steps.Press) -> Verdict:
-    """If the cut is at least −D on the region, no set of fewer than k − D/price rows is left."""
-    cut, k, price = press.cut(claim.joint, step), claim.setting.k, float(real(step.price))
-    deficit = -float(cut.pencil.least()) * (1 + INFLATE)
-    proven = k if deficit < 0 else -1
-    if 0 <= deficit < k * price:
-        proven = k - math.floor(deficit / price) - 1
+    cut = press.cut(claim.joint, step)
+    proven = size_ruled_out(cut, claim.setting.k, float(real(step.price)))
     return replace(claim, region=claim.joint.region, cut=cut, proven=max(claim.proven, proven))
